@@ -1,0 +1,3 @@
+from creditais.cli.main import main
+
+main()

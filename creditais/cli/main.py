@@ -1,0 +1,68 @@
+"""The `creditais` command: finds the subcommand and turns errors into exit statuses."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from creditais import __version__
+from creditais.errors import CreditaisError, InputError
+
+COMMANDS = {
+    "run": "Simulate a book, print its risk figures and store the run.",
+    "check": "Read and summarise a book without simulating.",
+    "show": "Print a stored run, or estimate other measures from it.",
+    "estimate": "Estimate the measures from any table of losses.",
+    "study": "Compare the methods with crude sampling over replications.",
+    "optimize": "Reweight groups of exposures to minimise shortfall risk.",
+    "report": "Write one HTML page for stored runs or studies.",
+    "batch": "Run the jobs of a TOML file, with a report for each.",
+    "generate": "Write a synthetic book to try things on.",
+}
+
+
+class Commands(click.Group):
+    """Imports only the subcommand that is called."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"creditais.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except CreditaisError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            click.echo("Error: out of memory. Ask for fewer --samples, or use a larger machine.", err=True)
+            ctx.exit(1)
+        except KeyboardInterrupt as interrupt:
+            click.echo(" ".join(["\nInterrupted.", *getattr(interrupt, "__notes__", [])]), err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="creditais")
+def cli() -> None:
+    """How much can a credit portfolio lose? VaR, expected shortfall and shortfall risk, with error bars."""
+
+
+def main() -> None:
+    """Run as a program. The process is ours here, so process-wide settings may change."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="creditais")
