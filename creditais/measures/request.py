@@ -1,0 +1,64 @@
+"""Which measures are wanted."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from creditais.errors import InputError
+from creditais.measures.bregman import parse_generator
+from creditais.measures.checks import check_normalisation, parse_level, parse_number
+from creditais.measures.shortfall import Shortfall
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, init=False)
+class Request:
+    """Checked measure options, as tuples that JSON can hold. Each takes one value or several."""
+
+    alpha: tuple[float, ...]
+    thresholds: tuple[float, ...]
+    ubsr: tuple[str, ...]
+    bregman: tuple[str, ...]
+    normalisation: str
+    settle: bool
+
+    def __init__(
+        self,
+        alpha: float | str | Iterable[float | str] | None = (0.999,),
+        thresholds: float | str | Iterable[float | str] | None = (),
+        ubsr: str | Iterable[str] | None = (),
+        bregman: str | Iterable[str] | None = (),
+        normalisation: str = "right",
+        settle: bool = False,
+    ) -> None:
+        if not isinstance(settle, bool | np.bool_):
+            raise InputError(f"settle is {settle!r}. Give true or false.")
+        fields = {
+            "alpha": _distinct(alpha, parse_level),
+            "thresholds": _distinct(thresholds, lambda x: parse_number(x, "threshold")),
+            "ubsr": _distinct(ubsr, lambda spec: str(Shortfall.parse(spec).spec)),
+            "bregman": _distinct(bregman, _generator_spec),
+            "normalisation": check_normalisation(normalisation),
+            "settle": bool(settle),
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+        if self.bregman and not self.alpha:
+            raise InputError(
+                f"The Bregman superquantile {self.bregman[0]} needs a level. Give one with --alpha."
+            )
+
+
+def _distinct(values: Any, parse: Callable[[Any], T]) -> tuple[T, ...]:
+    if values is None:
+        return ()
+    single = isinstance(values, str) or not np.iterable(values)
+    return tuple(dict.fromkeys(map(parse, [values] if single else values)))
+
+
+def _generator_spec(spec: str) -> str:
+    parse_generator(spec)
+    return str(spec)

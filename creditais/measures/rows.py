@@ -1,0 +1,52 @@
+"""The measures of a request as the rows that JSON, HDF5 and the tables hold."""
+
+from dataclasses import asdict
+from typing import Any
+
+from creditais.measures.bregman import bregman_superquantile
+from creditais.measures.estimate import Estimate
+from creditais.measures.estimator import Estimator
+from creditais.measures.request import Request
+from creditais.measures.sample import WeightedSample, estimator_of
+from creditais.measures.shortfall import Shortfall
+
+Row = dict[str, Any]
+
+
+def measure_row(name: str, estimate: Estimate, **keys: Any) -> Row:
+    return {"name": name, **keys, **asdict(estimate)}
+
+
+def measure_rows(sample: WeightedSample, request: Request, *, simulated: int | None = None) -> list[Row]:
+    """One row for each measure, under the normalisation and the ``settle`` of the request.
+
+    Variance ratios compare with crude sampling of ``simulated`` scenarios: all spent, pilots included.
+    """
+    estimator = estimator_of(sample, request.normalisation)
+    simulated = simulated or sample.losses.size
+    rows = [measure_row("expected_loss", estimator.expected_loss)]
+    for alpha in request.alpha:
+        rows += _level_rows(estimator, alpha, request, simulated)
+    for threshold in request.thresholds:
+        row = measure_row("tail_probability", estimator.tail_probability(threshold), threshold=threshold)
+        ratio = estimator.exceedances(threshold).variance_ratio(simulated)[0] if row["se"] else "nan"
+        rows.append(row | {"variance_ratio": float(ratio)})
+    for spec in request.ubsr:
+        risk = estimator.shortfall_risk(Shortfall.parse(spec, sample.unit))
+        rows.append(measure_row("ubsr", risk.estimate, spec=spec))
+    return rows
+
+
+def _level_rows(estimator: Estimator, alpha: float, request: Request, simulated: int) -> list[Row]:
+    quantile = estimator.quantile(alpha)
+    ratio = float("nan") if estimator.distribution.is_constant else quantile.variance_ratio(simulated)
+    return [
+        measure_row("var", estimator.var(alpha, request.settle), alpha=alpha) | {"variance_ratio": ratio},
+        measure_row("es", estimator.superquantile(alpha).estimate, alpha=alpha),
+        measure_row("economic_capital", estimator.economic_capital(alpha, request.settle), alpha=alpha),
+        measure_row("mean_loss", estimator.mean_loss(alpha), alpha=alpha),
+        *(
+            measure_row("bregman", bregman_superquantile(quantile, spec), alpha=alpha, spec=spec)
+            for spec in request.bregman
+        ),
+    ]
