@@ -1,9 +1,11 @@
 """A checked portfolio: loans, the obligors that they belong to, and the factors that move those."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from creditais.arrays import Array, Floats, Ints
 
@@ -34,7 +36,8 @@ class Portfolio:
     """A loan book, ready to simulate. Build one with `read_portfolio`, which checks it.
 
     ``ead``, ``lgd``, ``lgd_sd``, ``obligor`` and the text ``columns`` have one entry per loan;
-    ``ids``, ``pd`` and ``factors`` have one per obligor.
+    ``ids``, ``pd`` and ``factors`` have one per obligor. ``columns`` holds the table's other columns
+    under their headers, and ``roles`` the header that each role, such as ``ead``, was read from.
     """
 
     ead: Floats
@@ -48,6 +51,45 @@ class Portfolio:
     columns: Mapping[str, Array] = field(default_factory=dict)
     source: str = "arrays"
     notes: tuple[str, ...] = ()
+    roles: Mapping[str, str] = field(default_factory=dict)
+
+    @staticmethod
+    def from_frame(
+        frame: Any, correlation: Any = None, df: float | None = None, **options: Any
+    ) -> "Portfolio":
+        """A book from a pandas or polars frame, with the options and checks of `read_portfolio`."""
+        from creditais.portfolio.reading import read_portfolio
+
+        return read_portfolio(frame, correlation, df, **options)
+
+    @staticmethod
+    def from_arrays(
+        *,
+        ead: ArrayLike,
+        pd: ArrayLike,
+        lgd: ArrayLike,
+        lgd_sd: ArrayLike | None = None,
+        id: ArrayLike | None = None,
+        sector: ArrayLike | None = None,
+        loading: ArrayLike | None = None,
+        rho: ArrayLike | None = None,
+        factor_names: Sequence[str] | None = None,
+        columns: Mapping[str, ArrayLike] | None = None,
+        **options: Any,
+    ) -> "Portfolio":
+        """A book from arrays with one entry per loan. A single value stands for every loan.
+
+        ``loading`` may have a row per loan and a column per factor, named by ``factor_names``. ``columns``
+        holds further arrays to group by. ``options`` are those of `read_portfolio`, such as ``correlation``
+        and ``df``.
+        """
+        from creditais.portfolio.frames import array_table
+        from creditais.portfolio.reading import read_portfolio
+
+        given = {"id": id, "ead": ead, "pd": pd, "lgd": lgd, "lgd_sd": lgd_sd, "sector": sector, "rho": rho}
+        table, roles = array_table(given | {"loading": loading}, factor_names, columns or {})
+        options.setdefault("totals", "keep")
+        return read_portfolio(table, columns=roles, **options)
 
     @property
     def obligors(self) -> int:
@@ -65,3 +107,19 @@ class Portfolio:
     def default_losses(self) -> Floats:
         """Each obligor's mean loss if it defaults."""
         return np.bincount(self.obligor, self.ead * self.lgd, self.obligors).astype(np.float64)
+
+    def groups(self, column: str) -> tuple[list[str], Ints]:
+        """The distinct values of a column, named by its header or role, and each loan's position among them.
+
+        ``id`` gives the obligors in their order and ``sector`` the factors in theirs. Numbers ascend, and
+        text is in alphabetical order.
+        """
+        from creditais.portfolio.lookup import groups
+
+        return groups(self, column)
+
+    def numbers(self, column: str) -> Floats | None:
+        """Each loan's number in a column, or None if there is no such column. A bad cell is an error."""
+        from creditais.portfolio.lookup import numbers
+
+        return numbers(self, column)

@@ -1,0 +1,92 @@
+"""The options that say how to read a book or any other table.
+
+Each parameter has the name of the keyword of `read_portfolio` that it sets. Those that may name a file have
+the type `click.Path`; of these, ``correlation`` may also be a number.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from creditais.portfolio import Portfolio, read_portfolio
+from creditais.report.terminal import print_messages
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+_FILE = click.Path(readable=False)  # the reader explains what is wrong with a path
+
+_TABLE: dict[str, Callable[[Any], Any]] = {
+    "columns": click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=HEADER",
+        help="Say which column has a role; with no HEADER, none has. Repeatable.",
+    ),
+    "sheet": click.option("--sheet", metavar="NAME", help="The sheet to read in an xlsx workbook."),
+    "decimal": click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the numbers do not show it."
+    ),
+    "encoding": click.option(
+        "--encoding", metavar="NAME", help="The code page of files that are not Unicode.  [default: cp1252]"
+    ),
+}
+_BOOK: dict[str, Callable[[Any], Any]] = {
+    "book": click.argument("book", type=_FILE),
+    "correlation": click.option(
+        "--correlation",
+        type=_FILE,
+        metavar="FILE|NUMBER",
+        help="The factors' correlation matrix, or one number for every pair.",
+    ),
+    "df": click.option(
+        "--df",
+        type=float,
+        metavar="N",
+        help="Use a Student-t copula with N degrees of freedom, not the Gaussian.",
+    ),
+    "lgd": click.option("--lgd", metavar="X", help="The LGD of loans that have none, as 0.45 or 45%."),
+    "ratings": click.option(
+        "--ratings", type=_FILE, metavar="FILE", help="A table from rating to pd, for loans that have no PD."
+    ),
+    "percent": click.option(
+        "--percent",
+        multiple=True,
+        metavar="COLUMN",
+        help="A column that is in percent, such as pd. Repeatable.",
+    ),
+    **_TABLE,
+    "totals": click.option(
+        "--totals", type=click.Choice(["drop", "keep"]), help="What to do with rows that look like totals."
+    ),
+    "worst_pd": click.option(
+        "--worst-pd", is_flag=True, help="Take the highest PD where the loans of one obligor differ."
+    ),
+    "repair_correlation": click.option(
+        "--repair-correlation",
+        is_flag=True,
+        help="Replace a matrix that is not positive semi-definite by the nearest valid one.",
+    ),
+}
+
+
+def table_options(command: Command) -> Command:
+    """Add the keywords of `read_losses`: ``columns``, ``sheet``, ``decimal`` and ``encoding``."""
+    for decorator in reversed(_TABLE.values()):
+        command = decorator(command)
+    return command
+
+
+def book_options(command: Command) -> Command:
+    """Add the BOOK argument and the options that `load_book` takes."""
+    for decorator in reversed(_BOOK.values()):
+        command = decorator(command)
+    return command
+
+
+def load_book(options: dict[str, Any]) -> Portfolio:
+    """Take the book's entries out of a command's ``options``, read the book and print its notes."""
+    given = {key: options.pop(key) for key in _BOOK if key in options}
+    book = read_portfolio(given.pop("book"), **given)
+    print_messages("Note", book.notes)
+    return book

@@ -1,0 +1,64 @@
+"""The Basel formulas: the single-factor loss and the capital of the internal-ratings-based approach."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from creditais.arrays import Floats
+from creditais.errors import InputError
+from creditais.portfolio.book import Portfolio
+
+_LOWEST_PD = 1e-5  # the maturity adjustment has a pole at a PD of 2.9e-6
+
+
+def corporate_correlation(pd: Floats) -> Floats:
+    """The asset correlation of a corporate obligor: 0.24 at a PD of 0, falling to 0.12."""
+    weight = np.expm1(-50 * pd) / np.expm1(-50)
+    correlation: Floats = 0.12 * weight + 0.24 * (1 - weight)
+    return correlation
+
+
+def asrf_loss(book: Portfolio, alpha: float) -> float:
+    """The loss at level ``alpha`` if the book had one Gaussian factor and infinitely many small loans.
+
+    Each obligor keeps the share of its variance that the factors explain. As in the Basel formula, every
+    obligor suffers when the factor falls, whatever the sign of its loading, and ``df`` plays no part.
+    """
+    if not 0 < alpha < 1:
+        raise InputError(f"The level {alpha} must lie strictly between 0 and 1, as 0.999 does.")
+    stressed = _stressed_pd(book.pd, book.factors.systematic_variance().clip(0, 1), alpha)
+    return float((book.default_losses() * stressed).sum())
+
+
+def irb_capital(
+    pd: ArrayLike, lgd: ArrayLike, maturity: ArrayLike = 2.5, sales: ArrayLike | None = None
+) -> Floats:
+    """The capital K per unit of corporate exposure. The risk weight is 12.5 K. Arguments broadcast.
+
+    ``maturity`` is in years. ``sales``, in millions of euros a year, lowers the correlation of firms below
+    50 and counts as 5 below 5. No regulatory floor, cap on maturity or scaling factor is applied.
+    """
+    pd, lgd = _checked("pd", pd, 1), _checked("lgd", lgd, 1)
+    correlation = corporate_correlation(pd)
+    if sales is not None:
+        correlation = correlation - 0.04 * (1 - (_checked("sales", sales, np.inf).clip(5, 50) - 5) / 45)
+    slope = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LOWEST_PD))) ** 2
+    adjustment = (1 + (_checked("maturity", maturity, 100) - 2.5) * slope) / (1 - 1.5 * slope)
+    capital: Floats = lgd * (_stressed_pd(pd, correlation, 0.999) - pd) * adjustment
+    return capital
+
+
+def _stressed_pd(pd: Floats, correlation: Floats, alpha: float) -> Floats:
+    """The default probability given that the factor is at its quantile 1 − alpha."""
+    from scipy.special import ndtr, ndtri
+
+    own = np.sqrt(1 - correlation)
+    smooth = ndtr((ndtri(pd) + np.sqrt(correlation) * ndtri(alpha)) / np.where(own > 0, own, 1))
+    return np.where(own > 0, smooth, pd + alpha > 1 + 1e-15)
+
+
+def _checked(name: str, values: ArrayLike, most: float) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    bad = array[~((array >= 0) & (array <= most))]
+    if bad.size:
+        raise InputError(f"{name} must be between 0 and {most:g}, not {bad[0]:g}.")
+    return array

@@ -1,0 +1,79 @@
+"""A book's totals and concentration."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from creditais.arrays import Floats, Ints
+from creditais.portfolio.book import Portfolio
+
+LARGEST = 10
+
+
+def profile(book: Portfolio) -> dict[str, Any]:
+    """Totals and concentration, ready for JSON. Shares and means are by gross exposure, None if that is 0."""
+    gross = np.abs(book.ead)
+    by_obligor = np.bincount(book.obligor, gross, book.obligors).astype(np.float64)
+    shares = by_obligor / (book.exposure or 1)
+    largest = np.argsort(-by_obligor, kind="stable")[:LARGEST]
+    expected = book.default_losses() * book.pd
+
+    def share(amount: float | Floats) -> float | None:
+        return float(amount) / book.exposure if book.exposure else None
+
+    return {
+        "obligors": book.obligors,
+        "loans": len(book.ead),
+        "factors": len(book.factors.names),
+        "df": book.df,
+        "exposure": book.exposure,
+        "net_exposure": float(book.ead.sum()),
+        "expected_loss": book.expected_loss,
+        "largest_possible_loss": _largest_possible_loss(book),
+        "mean_pd": share(by_obligor @ book.pd),
+        "mean_lgd": share(gross @ book.lgd),
+        "mean_asset_correlation": share(by_obligor @ book.factors.systematic_variance()),
+        "effective_names": 1 / float(shares @ shares) if book.exposure else None,
+        "top_10_share": share(by_obligor[largest].sum()),
+        "largest_names": [
+            {
+                "id": str(book.ids[k]),
+                "exposure": float(by_obligor[k]),
+                "share": share(by_obligor[k]),
+                "pd": float(book.pd[k]),
+                "expected_loss": float(expected[k]),
+            }
+            for k in largest
+        ],
+        "sectors": _sectors(book.factors.names, book.factors.sector, by_obligor, expected, share),
+    }
+
+
+def _largest_possible_loss(book: Portfolio) -> float:
+    """With mean LGDs: all default that can and that cause a loss, and those that must."""
+    losses = book.default_losses()
+    return float(losses[np.where(losses > 0, book.pd > 0, book.pd == 1)].sum())
+
+
+def _sectors(
+    names: tuple[str, ...],
+    sector: Ints | None,
+    exposure: Floats,
+    expected: Floats,
+    share: Callable[[float], float | None],
+) -> list[dict[str, Any]]:
+    """The sectors, largest first. A book with ``loading:NAME`` columns has none."""
+    if sector is None:
+        return []
+    counts, sizes, losses = (np.bincount(sector, values, len(names)) for values in (None, exposure, expected))
+    return [
+        {
+            "name": names[k],
+            "obligors": int(counts[k]),
+            "exposure": float(sizes[k]),
+            "share": share(sizes[k]),
+            "expected_loss": float(losses[k]),
+        }
+        for k in np.argsort(-sizes, kind="stable")
+    ]
