@@ -5,9 +5,12 @@ A column is an array of text, of numbers, or of objects where a sheet or a frame
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import chain, count
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +26,17 @@ class Share(float):
     """A number that a sheet displays in percent. It is stored as a fraction whatever its header says."""
 
 
+def plain(text: str) -> str:
+    """Text without differences that nobody can see, which would split one obligor into two."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "")
+
+
 def to_cell(value: object) -> Cell:
     """A number or trimmed text for any value of a sheet or a frame. Missing values become empty text."""
     if isinstance(value, str):
-        return value.strip()
+        return plain(value).strip()
     if isinstance(value, float):
         return value if value == value else ""
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -55,22 +65,34 @@ def is_empty(column: Array) -> Array:
     return empty
 
 
-def unguard(column: Array) -> Array:
-    """Take off the apostrophe that was put before text such as ``=A1`` when the file was written."""
-    for row in np.flatnonzero(np.strings.startswith(column, "'")):
-        if GUARDED.match(column[row]):
-            column[row] = column[row][1:]
-    return column
+def trimmed(cells: Iterable[Any]) -> list[str]:
+    """Text without outer spaces, and without the apostrophe that was written before text such as ``=A1``."""
+    texts = list(map(str.strip, cells))
+    if "'" in "".join(texts):
+        return [text[1:] if text[:1] == "'" and GUARDED.match(text) else text for text in texts]
+    return texts
 
 
 def factorize(column: Array) -> tuple[Array, Ints]:
     """The distinct values in order of first appearance, and each row's position among them."""
-    positions: dict[object, int] = {}
-    index = np.empty(len(column), np.int64)
-    for start in range(0, len(column), 2**16):
-        values = column[start : start + 2**16].tolist()
-        index[start : start + 2**16] = [positions.setdefault(value, len(positions)) for value in values]
+    if _surely_distinct(column):
+        return column, np.arange(len(column))
+    positions: defaultdict[object, int] = defaultdict(count().__next__)
+    index = np.fromiter(map(positions.__getitem__, python_values(column)), np.int64, len(column))
     return np.array(list(positions), dtype=column.dtype), index
+
+
+def _surely_distinct(column: Array) -> bool:
+    """Sorted hashes show that ids are distinct in a fraction of a dictionary's time and memory."""
+    if len(set(column[:1000].tolist())) < len(column[:1000]):
+        return False
+    hashes = np.sort(np.fromiter(map(hash, python_values(column)), np.int64, len(column)))
+    return bool((hashes[1:] != hashes[:-1]).all())
+
+
+def python_values(column: Array) -> Iterator[Any]:
+    """The cells as Python objects, of which only a few thousand exist at a time."""
+    return chain.from_iterable(column[start : start + 4096].tolist() for start in range(0, len(column), 4096))
 
 
 def first_rows(index: Ints) -> Ints:
@@ -80,8 +102,8 @@ def first_rows(index: Ints) -> Ints:
 
 def fold(name: str) -> str:
     """What is left of a name when case, spacing and the kind of dash do not count."""
-    plain = unicodedata.normalize("NFKC", name).casefold().replace("−", "-").replace("–", "-")
-    return " ".join(plain.split())
+    folded = unicodedata.normalize("NFKC", name).casefold().replace("−", "-").replace("–", "-")
+    return " ".join(folded.split())
 
 
 def natural_order(names: Sequence[str]) -> list[int]:
@@ -101,5 +123,5 @@ def listed(items: Iterable[object], most: int = 20) -> str:
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,7 +16,7 @@ from creditais.portfolio.fields import Fields, table_mark
 from creditais.portfolio.frames import is_frame
 from creditais.portfolio.layout import Fit
 from creditais.portfolio.limits import MAX_FACTORS, check_limit
-from creditais.portfolio.numerals import parse_number
+from creditais.portfolio.numerals import parse_number, split_numeral
 from creditais.portfolio.table import Dialect, Source, Table, is_path, read_table
 
 _ROUNDING = 1e-9
@@ -133,28 +133,37 @@ def _labelled(source: Source, names: list[str], ordered: bool) -> dict[str, Floa
 
 
 def _square(table: Table) -> Table:
-    """The table without its column of names, and with its rows in the order of its columns."""
-    size = len(table.rows)
-    check_limit(table.name, len(table.header) - 1, MAX_FACTORS, "factors", "Merge similar ones.")
-    if len(table.header) == size + 2 and not table.header[0]:  # an index column before the names
-        table = table.select(range(1, size + 2))
-    labels = as_text(table.columns[0]).tolist()
-    if len(table.header) == size and table.header[0] and parse_number(labels[0]) in (1, 100):
-        labels = table.header
-    else:
-        table = table.select(range(1, len(table.header)))
+    """The columns that have a row of the same name, with the rows in the order of those columns."""
+    size = max(len(table.header) - 2, len(table.rows))
+    check_limit(table.name, size, MAX_FACTORS, "factors", "Merge similar ones.")
+    labels, table = _split_labels(table)
     rows, columns = list(map(fold, labels)), list(map(fold, table.header))
-    for names, keys, side in ((labels, rows, "row"), (table.header, columns, "column")):
-        if len(set(keys)) < len(keys):
-            twice = next(name for k, name in enumerate(names) if keys[k] in keys[:k])
-            raise InputError(f"{table.name} has more than one {side} for {quoted(twice)}. Keep one.")
-    if set(rows) != set(columns):
-        odd = set(rows) ^ set(columns)
+    if stray := [k for k, key in enumerate(rows) if not key or key not in columns]:
         raise InputError(
-            f"{table.name} must have the same factor names in its first row and its first column. "
-            f"Only one of them has {listed(name for name in [*table.header, *labels] if fold(name) in odd)}."
+            f"{table.name}, row {table.rows[stray[0]]}: {quoted(labels[stray[0]])} is not among the names "
+            f"in the header, {listed(table.header, 8)}. The first row and the first column must name the "
+            "same factors."
         )
-    return table.take(np.array([rows.index(key) for key in columns]))
+    for name, key in zip(labels, rows, strict=True):
+        if rows.count(key) > 1 or columns.count(key) > 1:
+            raise InputError(f"{table.name} has more than one row or column for {quoted(name)}. Keep one.")
+    if others := [name for name, key in zip(table.header, columns, strict=True) if name and key not in rows]:
+        table.notes.append(f"Ignored the columns of {table.name} that have no row: {listed(others, 5)}.")
+    kept = [k for k, key in enumerate(columns) if key in rows]
+    return table.select(kept).take(np.array([rows.index(columns[k]) for k in kept]))
+
+
+def _split_labels(table: Table) -> tuple[list[str], Table]:
+    """The rows' names and the other columns. Without such names the rows follow the header's order."""
+    first = as_text(table.columns[0]).tolist()
+    numeric = all(cell in ("", "inf") or split_numeral(cell) for cell in first)
+    if numeric and len(table.header) == len(first) and all(table.header):
+        return table.header, table
+    names = set(map(fold, table.header)) - {""}
+    starts = (as_text(column[:20]).tolist() for column in table.columns)
+    named = int(np.argmax([len(names.intersection(map(fold, start))) for start in starts]))
+    others = [k for k in range(len(table.header)) if k != named]
+    return as_text(table.columns[named]).tolist(), table.select(others)
 
 
 def _entries(fields: Fields, percent: bool) -> Floats:

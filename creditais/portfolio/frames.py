@@ -73,7 +73,7 @@ def _index_columns(source: Any, keys: list[Any]) -> list[tuple[Any, Any]]:
 def _column(values: Any, header: str) -> Array:
     try:
         array = np.asarray(values)
-        if np.ma.is_masked(values):
+        if isinstance(values, np.ma.MaskedArray):
             array = np.where(values.mask, np.array(None), array)
         if array.ndim > 1:
             raise ValueError(f"its shape is {array.shape}")

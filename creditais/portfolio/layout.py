@@ -59,7 +59,7 @@ def find_header(rows: Iterable[Sequence[Cell]], judge: Judge) -> Header | None:
     return next(header for header in found if header.width >= max(widest - 1, min(widest, 2)))
 
 
-def delimited_grid(blocks: Iterator[str], name: str, judge: Judge) -> Grid:
+def delimited_grid(blocks: Iterator[str], name: str, judge: Judge, decimal: str | None) -> Grid:
     """Split text with the delimiter that it declares, or the one that gives the best header."""
     first = next((block for block in blocks if block), "")
     lines = list(io.StringIO(first, newline=""))
@@ -67,6 +67,8 @@ def delimited_grid(blocks: Iterator[str], name: str, judge: Judge) -> Grid:
     if declared:
         lines[0] = "\n"
     trials = [_trial(lines, delimiter, judge) for delimiter in (declared[1] if declared else _DELIMITERS)]
+    if decimal == "," and not declared:  # a comma then separates cells only if that reveals a header
+        trials = [trial for trial in trials if trial[2] != "," or (trial[1] and trial[1].fit.matches)]
     _, header, delimiter = max(trials, key=lambda trial: trial[0])
     rest = chain.from_iterable(io.StringIO(block, newline="") for block in blocks)
     return Grid(name, _rows(chain(lines, rest), delimiter, name), header, delimiter)

@@ -54,6 +54,11 @@ def _resolve(book: Portfolio, typed: str) -> tuple[str, bool] | None:
     if fold(typed) == "sector" and "sector" not in book.roles:  # a kept column outranks the lone factor
         known.sort(key=lambda entry: not entry[2])
     if found := find_column([label for label, _, _ in known], typed):
+        rivals = {known[k][1] for k in found}
+        if len(rivals) > 1 and all(known[k][2] for k in found):
+            raise InputError(
+                f"{quoted(typed)} could be any of {listed(sorted(rivals))} in {book.source}. Rename one."
+            )
         return known[found[0]][1:]
     vocabulary, headers = Vocabulary(BOOK_ROLES), list(book.columns)
     role = (vocabulary.role_of(typed) or [""])[0]

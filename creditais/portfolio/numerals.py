@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditais.arrays import Array, Floats
-from creditais.portfolio.cells import TEXT, Share, factorize
+from creditais.portfolio.cells import TEXT, Share, factorize, python_values
 
 CURRENCY_CODES = (
     "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KRW|MXN|MYR|"
@@ -20,7 +20,7 @@ CURRENCY_CODES = (
 SWAP_MARKS = str.maketrans(".,", ",.")
 
 _CURRENCY = re.compile(rf"{CURRENCY_CODES}|[A-Z]{{0,2}}\$|[£¥￥\u20a0-\u20bf]|kr|zł|Kč|Ft")
-_PLAIN = str.maketrans("−–’％\u00a0\u2009\u202f", "--'%   ")
+_PLAIN = str.maketrans("−–－’％．，\u00a0\u2009\u202f", "---'%.,   ")
 _PARTS = re.compile(r"([^\d.,]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([+-]?\d+))?(\D*)")
 _DIGITS = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+")
 _UNIT = re.compile(r"%|bps?")
@@ -81,9 +81,7 @@ def find_mark(columns: Iterable[Array]) -> str | None:
     """The decimal mark of a table, by the cells that only one mark can explain, such as ``0,45``."""
     votes: Counter[str] = Counter()
     for column in columns:
-        text = _text_cells(column)[1]
-        pieces = (text[start : start + 4096] for start in range(0, len(text), 4096))
-        marked = (cell for piece in pieces for cell in piece.tolist() if "." in cell or "," in cell)
+        marked = (cell for cell in python_values(_text_cells(column)[1]) if "." in cell or "," in cell)
         marks = (numeral.marks() for numeral in map(split_numeral, marked) if numeral)
         votes.update(islice((mark for mark in marks if len(mark) == 1), 50))
     return votes.most_common(1)[0][0] if votes else None

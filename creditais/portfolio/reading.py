@@ -9,7 +9,7 @@ import numpy as np
 from creditais.arrays import Array
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
-from creditais.portfolio.cells import TEXT, as_text, cell_text, factorize, listed, quoted
+from creditais.portfolio.cells import as_text, cell_text, factorize, listed, quoted
 from creditais.portfolio.fields import Fields, table_mark
 from creditais.portfolio.headers import (
     BOOK_ROLES,
@@ -78,8 +78,12 @@ def read_portfolio(
         totals=totals,
     )
     table = read_table(source, lambda row: vocabulary.fit(row, ("ead",), ("pd", "rating")), options.dialect)
+    about_file = [f"Note: {note}" for note in table.notes]  # a wrong code page or header row explains errors
     table.notes[:0] = notes
-    return _build(_loans(table, vocabulary, options), str(source) if is_path(source) else "arrays")
+    try:
+        return _build(_loans(table, vocabulary, options), str(source) if is_path(source) else "arrays")
+    except InputError as error:
+        raise InputError("\n".join([str(error), *about_file])) from None
 
 
 def _open_folder(
@@ -201,4 +205,4 @@ def _with_points(column: Array) -> Array:
     if not all(numeral and "," in numeral.marks() for numeral in numerals):
         return as_text(column)
     swapped = [cell.translate(SWAP_MARKS) if isinstance(cell, str) else cell for cell in distinct.tolist()]
-    return as_text(np.array(swapped, dtype=object)).astype(TEXT)[index]
+    return as_text(np.array(swapped, dtype=object))[index]

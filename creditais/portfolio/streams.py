@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from creditais.errors import InputError
+from creditais.portfolio.cells import plain
 from creditais.portfolio.limits import MAX_LINE_LENGTH, MAX_LINES, MAX_TEXT_BYTES, check_limit
 
 if TYPE_CHECKING:
@@ -75,13 +76,13 @@ def text_blocks(
     for text in _decode(head, rest, name, encoding, notes):
         if "\0" in text:
             raise InputError(f"{name} is not a text table: it holds zero bytes. Save it as CSV or xlsx.")
-        text = carry + text.replace("\ufeff", "")
+        text = carry + text
         end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
         carry = text[end:]
         check_limit(name, len(carry), MAX_LINE_LENGTH, "characters in one line", "Is it a table?")
         if end:
-            yield text[:end]
-    yield carry.rstrip("\x1a")  # the end-of-file character of old exports
+            yield plain(text[:end])
+    yield plain(carry).rstrip("\x1a")  # the end-of-file character of old exports
 
 
 def _decode(

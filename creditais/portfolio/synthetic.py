@@ -53,7 +53,8 @@ def generate_portfolio(
     """Write or replace ``portfolio.csv`` and ``correlation.csv`` in a folder, and return their paths."""
     if not 1 <= obligors <= MAX_OBLIGORS:
         raise InputError(f"--obligors must be between 1 and {MAX_OBLIGORS:,}, not {obligors}.")
-    if not 1 <= sectors <= (most := min(obligors, MAX_FACTORS)):
+    most = min(obligors, MAX_FACTORS)
+    if not 1 <= sectors <= most:
         raise InputError(f"--sectors must be between 1 and {most:,} for this many obligors, not {sectors}.")
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}.")

@@ -13,7 +13,7 @@ import numpy as np
 
 from creditais.arrays import Array, Ints
 from creditais.errors import InputError
-from creditais.portfolio.cells import TEXT, Cell, cell_text, counted, is_empty, listed, quoted, unguard
+from creditais.portfolio.cells import TEXT, Cell, cell_text, counted, is_empty, listed, quoted, trimmed
 from creditais.portfolio.frames import frame_columns
 from creditais.portfolio.layout import Grid, Judge, delimited_grid
 from creditais.portfolio.limits import MAX_CELLS, MAX_COLUMNS, check_limit
@@ -104,7 +104,7 @@ def _open_grid(path: Path, judge: Judge, dialect: Dialect, limited: bool) -> Ite
             notes.append(f"--sheet has no effect: {name} is not a workbook.")
         blocks = text_blocks(head, rest, name, dialect.encoding, notes)
         blocks, lines = within_limits(blocks, name) if limited else (blocks, 0)
-        grid = delimited_grid(blocks, name, judge)
+        grid = delimited_grid(blocks, name, judge, dialect.decimal)
         yield grid._replace(lines=lines), notes
 
 
@@ -120,9 +120,8 @@ def _chunks(grid: Grid, notes: list[str], chunk_rows: int | None) -> Iterator[Ta
     even = (row if len(row) == width else evener.even(row, k) for k, row in enumerate(rows, first))
     for start in count(first, size):
         flat = list(chain.from_iterable(islice(even, size)))
-        cells = np.array(flat, dtype=TEXT if grid.delimiter else object).reshape(-1, width)
-        if grid.delimiter:
-            cells = unguard(np.strings.strip(cells).ravel()).reshape(-1, width)
+        cells = np.array(trimmed(flat), dtype=TEXT) if grid.delimiter else np.array(flat, dtype=object)
+        cells = cells.reshape(-1, width)
         filled = (cells != "").any(axis=1)
         if width == 1 and grid.delimiter:  # pandas writes a missing value as "", which is no empty line
             filled |= np.array([cell == "" for cell in flat], bool)
@@ -145,14 +144,15 @@ def _take_header(
     top = list(islice(grid.rows, grid.header.position + 1))
     texts = [[cell_text(cell).strip() for cell in row] for row in top]
     filled = [k for k, row in enumerate(texts) if any(row)]
-    if may_be_bare and not grid.header.fit.matches and filled and _all_numbers(texts[filled[0]]):
+    leading = filled[:2] if grid.header.fit.matches else filled[:1]  # one number above a header is a title
+    if may_be_bare and leading and all(_all_numbers(texts[k]) for k in leading):
         return [""] * len(texts[filled[0]]), chain(top, grid.rows), 1
     if len(filled) > 1:
         skipped = counted(len(filled) - 1, "row")
         notes.append(
             f"Took row {len(top)} of {grid.name} as the header and skipped {skipped} of text above it."
         )
-    return unguard(np.array(texts[-1], dtype=TEXT)).tolist(), grid.rows, len(top) + 1
+    return trimmed(texts[-1]), grid.rows, len(top) + 1
 
 
 def _all_numbers(cells: Sequence[str]) -> bool:

@@ -34,7 +34,7 @@ def without_totals(
     return table.take(np.delete(np.arange(len(table.rows)), found))
 
 
-def has_total_label(column: Array) -> Array:
+def _has_total_label(column: Array) -> Array:
     """The rows whose text has a word such as ``Total``."""
     labelled = np.zeros(len(column), bool)
     for start in range(0, len(column) if column.dtype.kind in "TO" else 0, 2**16):
@@ -54,17 +54,27 @@ def _find_totals(
     One sign is not enough: Total is also a company, and the third of the loans 1, 1 and 2 is a loan.
     """
     labelled = np.zeros(len(table.rows), bool)
-    for k in {0, *range(len(table.header))} - {k for k in numeric if k}:
-        labelled |= has_total_label(table.columns[k])
-    keys = [roles.get("id"), roles.get("sector"), roles.get("pd", roles.get("rating"))]
-    gap = np.any([is_empty(table.columns[k]) for k in keys if k is not None], axis=0)
+    for k in set(range(len(table.header))).difference(numeric):
+        labelled |= _has_total_label(table.columns[k])
+    keys = ("id", "sector", "pd", "rating")
+    empty = {role: is_empty(table.columns[roles[role]]) for role in keys if role in roles}
+    gap = (
+        empty.get("id", False)
+        | empty.get("sector", False)
+        | (empty.get("pd", True) & empty.get("rating", True))
+    )
     ends = np.zeros(len(table.rows), bool)
     ends[[0, -1]] = True
     suspects = np.flatnonzero(labelled | (gap & ends)).tolist()
     if not suspects:
         return []
     ead = np.nan_to_num(parse_column(table.columns[roles["ead"]], mark)[0]).clip(-1e100, 1e100)
-    return _confirmed(suspects, ead, labelled & gap)
+    found = _confirmed(suspects, ead, labelled & gap)
+    if labelled[-1] and suspects[-1] not in found:
+        table.notes.append(
+            f"Took row {table.rows[-1]} as a loan: it is named like a total, but is no sum of the others."
+        )
+    return found
 
 
 def _confirmed(suspects: list[int], ead: Floats, certain: Array) -> list[int]:
@@ -76,7 +86,7 @@ def _confirmed(suspects: list[int], ead: Floats, certain: Array) -> list[int]:
         start = found[-1] + 1 if found else 0
         sums = [running[row] - running[start]] * (row - start > 1)
         sums += [running[-1] - dropped - ead[row]] * (len(ead) > 2)
-        if certain[row] or any(total and abs(ead[row] - total) <= 1e-4 * abs(total) for total in sums):
+        if certain[row] or any(total and abs(ead[row] - total) <= 1e-3 * abs(total) for total in sums):
             found.append(row)
             dropped += ead[row]
     return found

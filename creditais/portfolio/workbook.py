@@ -91,7 +91,8 @@ class _Workbook:
             if row < len(rows) and column < len(rows[row]) and not isinstance(rows[row][column], str):
                 rows[row][column] = Share(rows[row][column])
         for row, column in errors:
-            rows[row][column] = "#N/A"
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = "#N/A"
         return Grid(name, iter(rows), find_header(rows, judge))
 
     def _scan(self, title: str, name: str) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
