@@ -54,6 +54,7 @@ def read_matrix(
         return Matrix(f"--correlation {number:g} between {len(names)} factors", names, values)
     if not is_path(source) and not is_frame(source):
         source = _labelled(source, names, ordered)
+        notes.append(f"Took the rows of the correlation matrix, which have no names, as {listed(source, 5)}.")
     wanted = set(map(fold, names))
 
     def judge(cells: Sequence[str]) -> Fit:

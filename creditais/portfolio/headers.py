@@ -27,8 +27,8 @@ BOOK_ROLES = {
         "name|company|companyname",
     ),
     "ead": (
-        "ead|exposureatdefault|(ead|exposure|notional)(amount|amt|value)?",
-        "(outstanding|current|loan)?(balance|amount|principal)|outstanding",
+        "ead|exposureatdefault|(ead|exposure|notional)(amount|amt|value)?"
+        "|(outstanding|current|loan)?(balance|amount|principal)|outstanding",
     ),
     "pd": (f"{_YEAR}?(pd|prob(ability)?(of)?default|defaultprob(ability)?){_YEAR}?",),
     "lgd": ("(mean)?(lgd|lossgivendefault)(mean)?",),
@@ -112,8 +112,7 @@ class Vocabulary:
         for role in (role for role in self.roles if role not in self.chosen):
             found = [k for k in self.candidates(headers, role) if k not in taken.values()]
             ranks = [self.role_of(headers[k]) for k in found]
-            best = [k for k, rank in zip(found, ranks, strict=True) if role != "ead" and rank == ranks[0]]
-            best = best or found
+            best = [k for k, rank in zip(found, ranks, strict=True) if rank == ranks[0]]
             if len(best) == 1:
                 taken[role] = best[0]
             elif best and role not in optional:

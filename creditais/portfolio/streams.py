@@ -74,8 +74,7 @@ def text_blocks(
             raise InputError(f"{name} is {kind}. Give the table as CSV or xlsx.")
     carry = ""
     for text in _decode(head, rest, name, encoding, notes):
-        if "\0" in text:
-            raise InputError(f"{name} is not a text table: it holds zero bytes. Save it as CSV or xlsx.")
+        _check_text("\0" in text, name)
         text = carry + text
         end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
         carry = text[end:]
@@ -90,6 +89,7 @@ def _decode(
 ) -> Iterator[str]:
     """Unicode where the bytes are Unicode; otherwise ``encoding``, or Windows-1252 with a note."""
     codec = _unicode_form(head)
+    _check_text(codec == "utf-8" and not encoding and b"\0" in head, name)
     decoder = codecs.getincrementaldecoder(codec)()
     undecided, line = codec == "utf-8" and not head.startswith(codecs.BOM_UTF8), 1
     for block in chain([head], rest, [b""]):
@@ -116,6 +116,11 @@ def _decode(
             ) from None
         undecided, line = undecided and text.isascii(), line + text.count("\n")
         yield text
+
+
+def _check_text(has_zeros: bool, name: str) -> None:
+    if has_zeros:
+        raise InputError(f"{name} is not a text table: it holds zero bytes. Save it as CSV or xlsx.")
 
 
 def _unicode_form(head: bytes) -> str:

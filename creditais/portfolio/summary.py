@@ -51,8 +51,9 @@ def profile(book: Portfolio) -> dict[str, Any]:
 
 
 def _largest_possible_loss(book: Portfolio) -> float:
-    """With mean LGDs: all default that can and that cause a loss, and those that must."""
-    losses = book.default_losses()
+    """All default that can and that cause a loss, and those that must. A random LGD takes its worst value."""
+    worst_lgd = np.where(book.lgd_sd > 0, book.ead > 0, book.lgd)
+    losses = np.bincount(book.obligor, book.ead * worst_lgd, book.obligors)
     return float(losses[np.where(losses > 0, book.pd > 0, book.pd == 1)].sum())
 
 

@@ -120,4 +120,5 @@ def test_profile():
     expected |= {"effective_names": 1.6, "largest_possible_loss": 15, "mean_pd": 0.125, "top_10_share": 1}
     assert {key: facts[key] for key in expected} == pytest.approx(expected)
     assert [(name["id"], name["share"]) for name in facts["largest_names"]] == [("b", 0.75), ("a", 0.25)]
+    assert profile(Portfolio.from_arrays(ead=7, pd=0.1, lgd=0.5, lgd_sd=0.1))["largest_possible_loss"] == 7
     assert profile(Portfolio.from_arrays(ead=0, pd=0.1, lgd=1))["effective_names"] is None
