@@ -1,0 +1,7 @@
+"""Jitted kernels: factors in, losses out."""
+
+from creditais.simulator.layout import REPLICATES, WIDTH, Outcome
+from creditais.simulator.model import Model
+from creditais.simulator.simulator import Scenarios, Simulator, loss_bounds
+
+__all__ = ["REPLICATES", "WIDTH", "Model", "Outcome", "Scenarios", "Simulator", "loss_bounds"]

@@ -1,0 +1,48 @@
+"""The jitted kernels, and the JAX settings that they need. Nothing here changes a global setting."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+
+from creditais.simulator import attribution, kernel
+
+# Our own threads use the cores. XLA would also split every small step across them, at a large cost.
+_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+_losses = jax.jit(kernel.losses, compiler_options=_OPTIONS)
+_rates = jax.jit(attribution.rates, static_argnums=0, compiler_options=_OPTIONS)
+_dispatching = threading.Lock()  # two threads must not compile the same kernel
+
+
+@contextmanager
+def _settings() -> Iterator[None]:
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def on_device(arrays: Any) -> Any:
+    with _settings():
+        return jax.device_put(arrays)
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    with _settings():
+        with _dispatching:
+            results = function(*arguments)
+        return jax.tree.map(np.asarray, results)
+
+
+def losses(*arguments: Any) -> Any:
+    return _call(_losses, *arguments)
+
+
+def rates(*arguments: Any) -> Any:
+    return _call(_rates, *arguments)
