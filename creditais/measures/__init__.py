@@ -4,6 +4,7 @@ from creditais.measures.checks import format_level, parse_level
 from creditais.measures.diagnostics import measure_warnings
 from creditais.measures.estimate import Estimate
 from creditais.measures.exceedance import TailCurve
+from creditais.measures.recursive import RecursiveEstimator, Tuning
 from creditais.measures.request import Request
 from creditais.measures.rows import measure_rows
 from creditais.measures.sample import WeightedSample
@@ -11,9 +12,11 @@ from creditais.measures.shortfall import Shortfall
 
 __all__ = [
     "Estimate",
+    "RecursiveEstimator",
     "Request",
     "Shortfall",
     "TailCurve",
+    "Tuning",
     "WeightedSample",
     "format_level",
     "measure_rows",

@@ -62,13 +62,13 @@ def check_normalisation(name: str) -> str:
 
 
 def check_columns(
-    losses: ArrayLike, weights: ArrayLike | None, first_row: int = 1
+    losses: ArrayLike, weights: ArrayLike | None, first_row: int = 1, keep: bool = True
 ) -> tuple[Floats, Floats | None]:
-    """Losses and weights as read-only float64 vectors that later changes to the arguments do not reach."""
-    checked = _vector(losses, "loss", first_row)
+    """Losses and weights as read-only float64 vectors. Those to ``keep`` are safe from later changes."""
+    checked = _vector(losses, "loss", first_row, keep)
     if weights is None:
         return checked, None
-    masses = _vector(weights, "weight", first_row)
+    masses = _vector(weights, "weight", first_row, keep)
     if masses.size != checked.size:
         raise InputError(
             f"There are {checked.size:,} losses and {masses.size:,} weights. Give one weight for each loss."
@@ -88,14 +88,25 @@ def check_not_empty(rows: int, largest_weight: float) -> None:
         raise InputError("Every weight is 0. Give at least one row a positive weight, or give no weights.")
 
 
-def _vector(values: ArrayLike, name: str, first_row: int) -> Floats:
+def check_ratios(largest_weight: float, normalisation: str) -> None:
+    """Weights that are taken at face value must be on a scale where their squares exist."""
+    if normalisation != "self" and not 1e-100 < largest_weight < 1e100:
+        raise InputError(
+            f"The largest weight is {largest_weight:g}, but the {normalisation} normalisation needs "
+            "likelihood ratios, which average 1. Use --normalisation self."
+        )
+
+
+def _vector(values: ArrayLike, name: str, first_row: int, keep: bool) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers")
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
         frozen = isinstance(values, np.ndarray) and not values.flags.writeable
-        vector = np.array(values, dtype=np.float64, order="C", copy=None if frozen else True)
+        vector = np.array(
+            values, dtype=np.float64, order="C", copy=True if keep and not frozen else None
+        ).view()
     except (TypeError, ValueError) as error:
         raise InputError(f"Each {name} must be a real number ({error}). Give a list or an array.") from None
     if vector.ndim != 1:

@@ -2,25 +2,26 @@
 
 import math
 
-import numpy as np
-
 from creditais.measures.checks import format_level
 from creditais.measures.distribution import Distribution
 from creditais.measures.estimator import Estimator
-from creditais.measures.heavy_tail import heavy_tail_warnings, tail_rows
+from creditais.measures.heavy_tail import heavy_tail_warnings
 from creditais.measures.quantile import Quantile
 from creditais.measures.request import Request
 from creditais.measures.sample import WeightedSample, estimator_of
 from creditais.measures.shortfall import Shortfall
 
-FEW = 30
+_FEW = 30
 # The terms of an exponential loss function are so skewed that it takes more of them to show their spread.
-FEW_EXPONENTIAL = 100
+_FEW_EXPONENTIAL = 100
 
 
 def measure_warnings(sample: WeightedSample, request: Request) -> list[str]:
     """What a reader of these measures must be told. A healthy sample gives an empty list."""
-    estimator = estimator_of(sample, request.normalisation)
+    return estimator_warnings(estimator_of(sample, request.normalisation), request)
+
+
+def estimator_warnings(estimator: Estimator, request: Request) -> list[str]:
     if estimator.distribution.is_constant:
         return []
     messages = _weight_warnings(estimator.distribution, request)
@@ -31,11 +32,11 @@ def measure_warnings(sample: WeightedSample, request: Request) -> list[str]:
     for threshold in request.thresholds:
         messages += _threshold_warnings(estimator, threshold)
     for spec in request.ubsr:
-        messages += _shortfall_warnings(estimator, Shortfall.parse(spec, sample.unit))
-    return messages + _tail_warnings(estimator.distribution)
+        messages += _shortfall_warnings(estimator, Shortfall.parse(spec, estimator.unit))
+    return messages + heavy_tail_warnings(estimator.distribution)
 
 
-def few_scenarios(effective: float, subject: str, target: str) -> str:
+def _few_scenarios(effective: float, subject: str, target: str) -> str:
     """The warning for a figure that rests on too little."""
     count = max(round(effective), 1)
     amount = "Only 1 effective scenario carries" if count == 1 else f"Only {count} effective scenarios carry"
@@ -79,9 +80,9 @@ def _level_warnings(estimator: Estimator, alpha: float, settle: bool) -> list[st
     if quantile.gap is not None:
         remedy = "" if settle else ", or --settle for the lower end"
         return [
-            f"The distribution is flat at {level}: no loss lies between {quantile.gap[0]:,.12g} and "
-            f"{quantile.gap[1]:,.12g}, and the VaR may be either. More scenarios may never decide it. "
-            f"Use ES, which is stable here, or a slightly different level{remedy}."
+            f"The distribution is flat at {level}, as far as the sample can tell: no loss lies between "
+            f"{quantile.gap[0]:,.12g} and {quantile.gap[1]:,.12g}, and the VaR may be either. More scenarios "
+            f"may never decide it. Use ES, which is stable here, or a slightly different level{remedy}."
         ]
     if quantile.value == distribution.largest < distribution.ceiling:
         return [
@@ -89,7 +90,7 @@ def _level_warnings(estimator: Estimator, alpha: float, settle: bool) -> list[st
             f"VaR and ES may be too low. {_remedy('level')}"
         ]
     effective = _carrying(estimator, quantile)
-    return [few_scenarios(effective, f"the tail at {level}", "level")] if effective < FEW else []
+    return [_few_scenarios(effective, f"the tail at {level}", "level")] if effective < _FEW else []
 
 
 def _carrying(estimator: Estimator, quantile: Quantile) -> float:
@@ -125,34 +126,23 @@ def _threshold_warnings(estimator: Estimator, threshold: float) -> list[str]:
     distribution, sides = estimator.distribution, estimator.exceedances(threshold)
     if not distribution.floor <= threshold < distribution.ceiling:
         return []
-    if sides.count[0] == 0:
+    if sides.none_above[0]:
         return [
             f"No scenario lies beyond the threshold {threshold:,.12g}, so the sample gives only a rough "
             f"upper bound for its probability. {_remedy('threshold')}"
         ]
     effective = float(sides.effective_above[0])
     subject = f"the probability of a loss above {threshold:,.12g}"
-    return [few_scenarios(effective, subject, "threshold")] if effective < FEW else []
+    return [_few_scenarios(effective, subject, "threshold")] if effective < _FEW else []
 
 
 def _shortfall_warnings(estimator: Estimator, shortfall: Shortfall) -> list[str]:
-    return shortfall_warnings(shortfall, estimator.shortfall_risk(shortfall).effective)
-
-
-def shortfall_warnings(shortfall: Shortfall, effective: float) -> list[str]:
-    if shortfall.family == "exp" and effective < FEW_EXPONENTIAL:
+    effective = estimator.shortfall_risk(shortfall).effective
+    if shortfall.family == "exp" and effective < _FEW_EXPONENTIAL:
         return [
             f"The shortfall risk {shortfall.spec} hinges on the few largest losses ({max(effective, 1):.0f} "
             "effective), and may be far too low. Use a smaller parameter, a larger unit or the power family, "
             "or a run aimed at this shortfall risk."
         ]
     subject = f"the shortfall risk {shortfall.spec}"
-    return [few_scenarios(effective, subject, "shortfall risk")] if effective < FEW else []
-
-
-def _tail_warnings(distribution: Distribution) -> list[str]:
-    if math.isfinite(distribution.ceiling):
-        return []
-    place = distribution.size - 1 - tail_rows(distribution.size)
-    rows = np.argpartition(distribution.losses, place)[place:]
-    return heavy_tail_warnings(distribution.losses[rows], distribution.weights_at(rows))
+    return [_few_scenarios(effective, subject, "shortfall risk")] if effective < _FEW else []

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from creditais.arrays import Array, Floats
+from creditais.measures.checks import check_ratios
 from creditais.measures.estimate import Estimate, student_critical
 from creditais.measures.ranking import Ranking
 
@@ -22,6 +23,13 @@ LEVEL_TOLERANCE = 1e-10
 class Mean(NamedTuple):
     estimate: Estimate
     effective: float  # how many equal terms would carry the mean as evenly as these do
+
+
+class Pooling(NamedTuple):
+    """Says that each row pools several scenarios and carries their total weight."""
+
+    counts: Floats  # (Σw)² / Σw² within each row: so many equal scenarios have the same two sums
+    size: int  # all the scenarios
 
 
 class Distribution:
@@ -37,9 +45,13 @@ class Distribution:
         normalisation: str,
         replicates: int | None = None,
         support: tuple[float, float] = (-math.inf, math.inf),
+        pooling: Pooling | None = None,
     ) -> None:
-        self.size = losses.size
-        self.losses, self.weights = _prepared(losses, weights, normalisation)
+        self.counts = pooling.counts if pooling else None
+        self.size = pooling.size if pooling else losses.size
+        self.losses, self.weights = (
+            (losses, weights) if pooling else _prepared(losses, weights, normalisation)
+        )
         # Without weights the three normalisations are one distribution.
         self.normalisation = "self" if self.weights is None else normalisation
         self.replicates = replicates if replicates is not None and replicates < self.size else None
@@ -55,7 +67,9 @@ class Distribution:
     @cached_property
     def weight_sums(self) -> tuple[float, float, float]:
         """The sums of the weights, of their squares and of their cubes."""
-        return self._power_sums(self.weights, self.size)
+        if self.weights is None:
+            return float(self.size), float(self.size), float(self.size)
+        return _power_sums(self.weights, self.counts)
 
     @cached_property
     def effective_size(self) -> float:
@@ -76,6 +90,9 @@ class Distribution:
             return np.ones(self.size if rows is None else rows.size)
         return self.weights if rows is None else self.weights[rows]
 
+    def counts_at(self, rows: Array | None) -> Floats | None:
+        return self.counts if self.counts is None or rows is None else self.counts[rows]
+
     def beyond(self, loss: float) -> Array:
         return np.flatnonzero(self.losses > loss)
 
@@ -89,17 +106,17 @@ class Distribution:
 
     def mean(self, values: Floats, rows: Array | None = None) -> Mean:
         """The mean of a function that has these values at ``rows`` (default: all) and is 0 elsewhere."""
-        weights = self.weights_at(rows)
+        weights, counts = self.weights_at(rows), self.counts_at(rows)
         terms = weights * values
         scale = _power_of_two(max(terms.max(initial=0.0), -terms.min(initial=0.0)))
         terms /= scale  # so that squares and cubes neither overflow nor vanish
         centre = float(terms.sum()) / self.size
-        carried = float(terms @ terms)
+        carried = float(terms @ per_scenario(terms, counts))
         effective = (centre * self.size) ** 2 / carried if carried > 0 else 0.0
         by_replicate = None
         if self.replicates:
             by_replicate = self.replicate_sums(terms, rows) - centre * self.replicate_shares
-        absolute, squares, cubes = self._deviations(terms, weights, centre)
+        absolute, squares, cubes = self._deviations(terms, weights, counts, centre)
         typical = 2 * squares / absolute if absolute > 0 else 0.0
         se = float(self.standard_error(squares, by_replicate, typical)) * scale
         skew = cubes / squares**1.5 if squares > 1e-100 else 0.0
@@ -138,25 +155,21 @@ class Distribution:
         count = self.replicates or 1
         return np.asarray(self.size // count + (np.arange(count) < self.size % count), dtype=np.float64)
 
-    def _deviations(self, terms: Floats, weights: Floats, centre: float) -> tuple[float, float, float]:
+    def _deviations(
+        self, terms: Floats, weights: Floats, counts: Floats | None, centre: float
+    ) -> tuple[float, float, float]:
         """The absolute, squared and cubed deviations, summed over the given terms and the zero ones."""
-        rest = np.full(3, float(self.size - terms.size))
         if self.normalisation == "self" and self.weights is not None:
-            deviations = terms - centre * weights
-            if terms.size < self.size:
-                rest = np.maximum(np.subtract(self.weight_sums, self._power_sums(weights, terms.size)), 0)
+            deviations, rest = terms - centre * weights, np.zeros(3)
+            if terms.size < self.losses.size:
+                rest = np.maximum(np.subtract(self.weight_sums, _power_sums(weights, counts)), 0)
+        elif counts is None:
+            deviations, rest = terms - centre, np.full(3, float(self.size - terms.size))
         else:
-            deviations = terms - centre
-        _, squares, cubes = self._power_sums(deviations, terms.size)
+            deviations, rest = terms - centre * counts, np.full(3, max(self.size - counts.sum(), 0.0))
+        _, squares, cubes = _power_sums(deviations, counts)
         absolute = float(np.abs(deviations, out=deviations).sum())
         return absolute + abs(centre) * rest[0], squares + centre**2 * rest[1], cubes - centre**3 * rest[2]
-
-    @staticmethod
-    def _power_sums(values: Floats | None, count: int) -> tuple[float, float, float]:
-        if values is None:
-            return float(count), float(count), float(count)
-        cubes = np.einsum("i,i,i->", values, values, values)
-        return float(values.sum()), float(values @ values), float(cubes)
 
     def _skewed(self, value: float, se: float, skew: float) -> Estimate:
         """Student's interval, lengthened by the first Cornish–Fisher term on the side of the long tail.
@@ -168,6 +181,15 @@ class Distribution:
         return Estimate(value, se, value - below * se, value + above * se)
 
 
+def per_scenario(totals: Floats, counts: Floats | None) -> Floats:
+    return totals if counts is None else totals / counts
+
+
+def _power_sums(totals: Floats, counts: Floats | None) -> tuple[float, float, float]:
+    each = per_scenario(totals, counts)
+    return float(totals.sum()), float(totals @ each), float(np.einsum("i,i,i->", totals, each, each))
+
+
 def _power_of_two(size: float) -> float:
     """A scale near ``size`` by which division is exact."""
     return math.ldexp(1.0, math.frexp(size)[1] - 1)
@@ -177,6 +199,7 @@ def _prepared(losses: Floats, weights: Floats | None, normalisation: str) -> tup
     if weights is None:
         return losses, None
     lightest, heaviest = weights.min(), weights.max()
+    check_ratios(heaviest, normalisation)
     if lightest == heaviest and (normalisation == "self" or heaviest == 1):
         return losses, None
     if normalisation == "self":

@@ -14,8 +14,8 @@ from creditais.measures.ubsr import named_shortfall_risk
 
 
 class Estimator:
-    def __init__(self, distribution: Distribution, known_mean: Estimate | None) -> None:
-        self.distribution, self._known_mean = distribution, known_mean
+    def __init__(self, distribution: Distribution, known_mean: Estimate | None, unit: float) -> None:
+        self.distribution, self._known_mean, self.unit = distribution, known_mean, unit
         self._quantiles: dict[float, Quantile] = {}
         self._superquantiles: dict[float, Mean] = {}
         self._exceedances: dict[float, Exceedances] = {}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditais.arrays import Array, Floats
-from creditais.measures.distribution import Distribution
+from creditais.measures.distribution import Distribution, per_scenario
 
 # With nothing past a threshold, this many of the largest losses say what a scenario there would weigh.
 _TOP_ROWS = 30
@@ -28,9 +28,9 @@ class Exceedances:
         self.distribution, self.thresholds = distribution, thresholds
         size, (total, total_squares, _) = distribution.size, distribution.weight_sums
         count, weight, squares, self._by_replicate = _sums_beyond(distribution, thresholds)
-        self.count = count
-        weight_below = np.where(count < size, np.maximum(total - weight, 0), 0)
-        squares_below = np.where(count < size, np.maximum(total_squares - squares, 0), 0)
+        self.none_above, self.all_above = count == 0, count == distribution.losses.size
+        weight_below = np.where(self.all_above, 0, np.maximum(total - weight, 0))
+        squares_below = np.where(self.all_above, 0, np.maximum(total_squares - squares, 0))
         self.mass_above, self.mass_below = weight / size, weight_below / size
         # The weight of the scenario that a unit of probability typically sits on.
         self.weight_above = _ratio(squares, weight, _top_weight(distribution) if 0 in weight else 0.0)
@@ -39,7 +39,7 @@ class Exceedances:
         self.effective_below = _ratio(weight_below, self.weight_below, 0.0)
         self.probability = 1 - self.mass_below if distribution.normalisation == "left" else self.mass_above
         if distribution.normalisation == "self":
-            self.probability = np.where(count == size, 1.0, np.minimum(self.probability, 1))
+            self.probability = np.where(self.all_above, 1.0, np.minimum(self.probability, 1))
         self._variance = self.term_variance(self.probability)
         self.se = distribution.standard_error(size * self._variance, self._deviations(), self.typical_weight)
 
@@ -114,7 +114,8 @@ def _sums_beyond(
         sums = np.bincount(labels, terms, minlength=thresholds.size * width).reshape(-1, width)
         return np.cumsum(sums[::-1], axis=0, dtype=np.float64)[::-1]
 
-    count, weight, squares = (cumulated(bins, terms)[:, 0] for terms in (None, weights, weights**2))
+    squared = weights * per_scenario(weights, distribution.counts_at(rows))
+    count, weight, squares = (cumulated(bins, terms)[:, 0] for terms in (None, weights, squared))
     width = distribution.replicates
     return count, weight, squares, cumulated(bins * width + rows % width, weights, width) if width else None
 
@@ -122,9 +123,10 @@ def _sums_beyond(
 def _top_weight(distribution: Distribution) -> float:
     if distribution.weights is None:
         return 1.0
-    place = max(distribution.size - _TOP_ROWS, 0)
-    weights = distribution.weights[distribution.losses >= np.partition(distribution.losses, place)[place]]
-    return float(weights @ weights / weights.sum())
+    place = max(distribution.losses.size - _TOP_ROWS, 0)
+    rows = np.flatnonzero(distribution.losses >= np.partition(distribution.losses, place)[place])
+    weights = distribution.weights[rows]
+    return float(weights @ per_scenario(weights, distribution.counts_at(rows)) / weights.sum())
 
 
 def _one_sided_variance(mass: Floats | float, seen: Floats, weight: Floats) -> Floats:

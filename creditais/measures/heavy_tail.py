@@ -5,24 +5,22 @@ import math
 import numpy as np
 
 from creditais.arrays import Floats
+from creditais.measures.distribution import Distribution, per_scenario
+from creditais.measures.ranking import Ranking
 
 _LEAST_ROWS = 30
 
 
-def tail_rows(size: int) -> int:
-    """How many of the largest losses the fit should see."""
-    return min(size // 10, int(10 * math.sqrt(size)), 10_000)
-
-
-def heavy_tail_warnings(losses: Floats, weights: Floats) -> list[str]:
-    """Judge the largest losses of a sample. The smallest of those given serves as the threshold."""
-    excess = losses - losses.min(initial=math.inf)
-    excess, weights = excess[excess > 0], weights[excess > 0]
-    if np.unique(excess).size < _LEAST_ROWS or not weights.any():
+def heavy_tail_warnings(distribution: Distribution) -> list[str]:
+    if math.isfinite(distribution.ceiling):
         return []
-    shares = weights / weights.max()
-    shares /= shares.sum()
-    effective = 1 / float(shares @ shares)
+    threshold = _threshold(distribution)
+    rows = distribution.beyond(threshold)
+    excess, weights = distribution.losses[rows] - threshold, distribution.weights_at(rows)
+    if np.unique(excess).size < _LEAST_ROWS:
+        return []
+    shares = weights / weights.sum()
+    effective = 1 / float(shares @ per_scenario(shares, distribution.counts_at(rows)))
     shape = _pareto_shape(excess, shares)
     doubt = (1 + shape) / math.sqrt(effective) / 2
     if effective < _LEAST_ROWS or shape - doubt <= 0.5:
@@ -34,6 +32,13 @@ def heavy_tail_warnings(losses: Floats, weights: Floats) -> list[str]:
         f"The tail looks too heavy to have a {lack} (Pareto index about {1 / shape:.2g}): {result}. "
         "Use VaR, or --bregman geometric or --bregman harmonic, which stay finite."
     ]
+
+
+def _threshold(distribution: Distribution) -> float:
+    """The loss past which the tail is fitted. It has a tenth of the scenarios beyond it at most."""
+    size = distribution.size
+    wanted = min(size // 10, int(10 * math.sqrt(size)), 10_000)
+    return Ranking(distribution.losses, distribution.counts).loss_at(wanted) if wanted else math.inf
 
 
 def _pareto_shape(excess: Floats, shares: Floats) -> float:

@@ -15,6 +15,12 @@ from creditais.measures.exceedance import Exceedances
 _ETA = 0.5
 _LEAST_DOUBLE_LOG = 2.0
 
+# With an error of F below this many scenarios, their chance spacing decides the width of the interval.
+_COARSE = 5
+
+# A gap is measured against the spread of this many scenarios on each side of it.
+_NEIGHBOURS = 10
+
 _WITH_ATOM, _PAST_ATOM = 0, 1
 
 
@@ -42,13 +48,14 @@ class Quantile:
         low, high = self._ends(self._critical)
         if not math.isfinite(self.value):
             return unknown(min(low, self.distribution.largest), max(high, self.distribution.smallest))
-        # F jumps at an atom, so a small error in F can move the quantile a whole step.
+        # F jumps at an atom, and at each of a few scenarios, so a little more error can be a long step.
+        coarse = bool((self.sides.score_error(self.tail) < _COARSE * 2 * self._half_scenario).any())
         reach = []
-        if self._at_value(low) or self._at_value(high):
+        if coarse or self._at_value(low) or self._at_value(high):
             far_low, far_high = map(self._seen, self._ends(CERTAINTY * self._critical / NORMAL_CRITICAL))
             if self._at_value(low) and self._at_value(high):
                 low, high = far_low, far_high
-            reach = [far for far, end in ((far_low, low), (far_high, high)) if self._at_value(end)]
+            reach = [far for far, end in ((far_low, low), (far_high, high)) if coarse or self._at_value(end)]
         return self._with_error(self.value, low, high, reach)
 
     @cached_property
@@ -93,6 +100,8 @@ class Quantile:
         low, high = float(inside[widest]), float(inside[widest + 1])
         if high - low < (inside[-1] - inside[0]) / 2:
             return None
+        if self.distribution.counts is not None:
+            losses = np.repeat(losses, np.minimum(self.distribution.counts.round(), _NEIGHBOURS).astype(int))
         is_real = _is_real_gap(low - losses[losses <= low], losses[losses >= high] - high, low, high)
         return (low, high) if is_real else None
 
@@ -103,9 +112,9 @@ class Quantile:
     @property
     def _nearest_side(self) -> int:
         """The side of the atom at which F is seen to be nearer to the level."""
-        if self.sides.count[_PAST_ATOM] == 0:
+        if self.sides.none_above[_PAST_ATOM]:
             return _WITH_ATOM
-        if self.sides.count[_WITH_ATOM] == self.distribution.size:
+        if self.sides.all_above[_WITH_ATOM]:
             return _PAST_ATOM
         return int(np.argmin(np.abs(self.sides.probability - self.tail)))
 
@@ -162,8 +171,8 @@ def _is_real_gap(below: Floats, above: Floats, low: float, high: float) -> bool:
     if min(below.size, above.size) < 3:
         return False
     for distances in (below, above):
-        tenth = min(9, distances.size - 1)
-        if width < 5 * np.partition(distances, tenth)[tenth]:
+        last = min(_NEIGHBOURS, distances.size) - 1
+        if width < 5 * np.partition(distances, last)[last]:
             return False
     steps = [side[side > 1e-9 * size].min(initial=math.inf) for side in (below, above)]
     next_step = max((step for step in steps if step < math.inf), default=0.0)

@@ -22,8 +22,12 @@ def measure_rows(sample: WeightedSample, request: Request, *, simulated: int | N
 
     Variance ratios compare with crude sampling of ``simulated`` scenarios: all spent, pilots included.
     """
-    estimator = estimator_of(sample, request.normalisation)
-    simulated = simulated or sample.losses.size
+    return estimator_rows(
+        estimator_of(sample, request.normalisation), request, simulated or sample.losses.size
+    )
+
+
+def estimator_rows(estimator: Estimator, request: Request, simulated: int) -> list[Row]:
     rows = [measure_row("expected_loss", estimator.expected_loss)]
     for alpha in request.alpha:
         rows += _level_rows(estimator, alpha, request, simulated)
@@ -32,7 +36,7 @@ def measure_rows(sample: WeightedSample, request: Request, *, simulated: int | N
         ratio = estimator.exceedances(threshold).variance_ratio(simulated)[0] if row["se"] else "nan"
         rows.append(row | {"variance_ratio": float(ratio)})
     for spec in request.ubsr:
-        risk = estimator.shortfall_risk(Shortfall.parse(spec, sample.unit))
+        risk = estimator.shortfall_risk(Shortfall.parse(spec, estimator.unit))
         rows.append(measure_row("ubsr", risk.estimate, spec=spec))
     return rows
 

@@ -133,7 +133,7 @@ def estimator_of(sample: WeightedSample, normalisation: str | None = None) -> Es
             sample.losses, sample.weights, normalisation, sample.replicates, sample.support
         )
         sample._estimators[normalisation] = Estimator(
-            distribution, None if sample.mean is None else exact(sample.mean)
+            distribution, None if sample.mean is None else exact(sample.mean), sample.unit
         )
     return sample._estimators[normalisation]
 
