@@ -21,6 +21,8 @@ LossFunction = Callable[[Floats], Floats]
 # With fewer effective scenarios than this, the sample says nothing about how far above the root may lie.
 _BLIND = 5.0
 
+_GUIDE_SIZE = 16_384
+
 
 def named_shortfall_risk(distribution: Distribution, shortfall: Shortfall) -> Mean:
     if distribution.is_constant and distribution.floor == 0:
@@ -31,7 +33,7 @@ def named_shortfall_risk(distribution: Distribution, shortfall: Shortfall) -> Me
         offset = shortfall.unit * math.log(level) / power
         return _finished(distribution, _exponential(distribution, power / shortfall.unit, offset), offset)
     offset = shortfall.unit * power ** (1 / power) * level ** (1 / power)
-    root = _power_root(distribution, power, offset)
+    root = _power_root(distribution, power, offset) if distribution.smallest < distribution.largest else None
     if root is None:
         return shortfall_risk(distribution, shortfall.value, level, shortfall.unit)
     return _finished(distribution, _power_error(distribution, power, root), offset)
@@ -116,34 +118,48 @@ def _exponential(distribution: Distribution, rate: float, offset: float) -> Mean
 def _power_root(distribution: Distribution, power: float, offset: float) -> float | None:
     """The t at which the norm (E ((L − t)⁺)^power)^(1/power) is ``offset``; None if below every loss.
 
-    The norm is convex in t. So Newton's steps from the smallest loss climb to the root without passing it,
-    and the scenarios that they leave behind can be dropped.
+    The norm is convex in t, so a Newton step from anywhere lands at or below the root, and later steps climb
+    to it. The root of a thinned sample is a cheap place to take the first step from.
     """
-    losses, weights = distribution.losses, distribution.weights_at(None)
-    smallest, largest = distribution.smallest, distribution.largest
-    if smallest == largest:
-        return None
+    losses, weights, size = distribution.losses, distribution.weights_at(None), distribution.size
+    start, stride = distribution.smallest, (losses.size // _GUIDE_SIZE) | 1
+    if stride > 1:
+        guess = _climb(losses[::stride], weights[::stride], size / stride, start, power, offset)
+        if guess is not None:
+            rows = distribution.beyond(guess)
+            start = max(start, guess + _newton_step(losses[rows] - guess, weights[rows], size, power, offset))
+    root = _climb(
+        losses, weights, size, min(start, np.nextafter(distribution.largest, -math.inf)), power, offset
+    )
+    return None if root is None or root < distribution.smallest else root
 
-    def step(losses: Floats, weights: Floats, root: float) -> float:
-        scaled = (losses - root) / (largest - root)
-        slopes = weights * scaled ** (power - 1)
-        moment = float(slopes @ scaled)
-        norm: float = (largest - root) * (moment / distribution.size) ** (1 / power)
-        return (1 - offset / norm) * (largest - root) * moment / float(slopes.sum())
 
-    root = smallest
-    for turn in range(1000):
+def _climb(
+    losses: Floats, weights: Floats, size: float, root: float, power: float, offset: float
+) -> float | None:
+    """Newton's iteration from below, which can drop the scenarios that it leaves behind."""
+    largest = float(losses.max())
+    for _ in range(1000):
         kept = np.flatnonzero(losses > root)
-        losses, weights = losses[kept], weights[kept]
-        move = step(losses, weights, root)
-        if turn == 0 and move < 0:
+        if kept.size == 0:
             return None
-        if move <= 1e-14 * (largest - root) or root + move == root:
-            break
-        root += move
-        if root >= largest:
+        losses, weights = losses[kept], weights[kept]
+        move = _newton_step(losses - root, weights, size, power, offset)
+        if root + move >= largest:
             return float(np.nextafter(largest, -math.inf))
+        previous, root = root, root + move
+        if move <= 1e-10 * (largest - root) or root == previous:
+            break
     return root
+
+
+def _newton_step(excess: Floats, weights: Floats, size: float, power: float, offset: float) -> float:
+    reach = float(excess.max())
+    scaled = excess / reach  # so that no power overflows
+    slopes = weights * scaled ** (power - 1)
+    moment = float(slopes @ scaled)
+    norm: float = reach * (moment / size) ** (1 / power)
+    return (1 - offset / norm) * reach * moment / float(slopes.sum())
 
 
 def _power_error(distribution: Distribution, power: float, root: float) -> Mean:

@@ -103,3 +103,6 @@ def test_large_samples_agree_with_a_full_sort(kind):
     sample, alphas = WeightedSample(losses, weights), [1e-5, 0.03, 0.5, 0.999, 0.999999]
     expected = np.quantile(losses, alphas, weights=weights, method="inverted_cdf")
     assert [sample.var(alpha).value for alpha in alphas] == expected.tolist()
+    for level in (1e-9, 0.01, 1e5):
+        excess = np.maximum(losses - sample.ubsr(f"power:2:{level}").value, 0)
+        assert np.average(excess**2 / 2, weights=weights) == pytest.approx(level, rel=1e-8)
