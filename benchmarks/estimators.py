@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from creditais.measures import RecursiveEstimator, Request, Tuning, WeightedSample
+from creditais.measures import RecursiveEstimator, RecursiveTuning, Request, WeightedSample
 from creditais.report.terminal import print_table
 
 NORMAL_SHORTFALL_RISK = -0.310578  # power:2:0.4 of a standard normal loss
@@ -111,7 +111,7 @@ def variances(replications: int) -> None:
     for _ in range(replications):
         losses = rng.exponential(size=40_000)
         convexified, embedded = (
-            streamed(losses, None, request, Tuning(form=form, warmup=100)).iterates(0.5)
+            streamed(losses, None, request, RecursiveTuning(form=form, warmup=100)).iterates(0.5)
             for form in ("convexified", "embedded")
         )
         found.append((convexified.average, convexified.superquantile, embedded.superquantile))
@@ -124,7 +124,7 @@ def rates(replications: int) -> None:
     """The slope of log mean squared error against log n for the shortfall risk, n from 1,000 to 100,000."""
     rng, request, rows = np.random.default_rng(5), Request(alpha=(), ubsr="power:2:0.4"), []
     for exponent in (1.0, 0.7, 0.5):
-        tuning = Tuning(warmup=20, shortfall_exponent=exponent)
+        tuning = RecursiveTuning(warmup=20, shortfall_exponent=exponent)
         errors = []
         for _ in range(replications):
             estimator, path = RecursiveEstimator(request, tuning), []

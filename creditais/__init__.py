@@ -7,13 +7,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from creditais.analysis import Contributions, Run, Study, load_run, load_study, simulate, study
     from creditais.errors import CreditaisError, InputError
+    from creditais.measures import Estimate, RecursiveEstimator, RecursiveTuning, Request, WeightedSample
+    from creditais.portfolio import Portfolio, irb_capital, read_portfolio
+    from creditais.sampling import Tuning
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Contributions",
     "CreditaisError",
+    "Estimate",
     "InputError",
+    "Portfolio",
+    "RecursiveEstimator",
+    "RecursiveTuning",
+    "Request",
+    "Run",
+    "Study",
+    "Tuning",
+    "WeightedSample",
+    "irb_capital",
+    "load_run",
+    "load_study",
+    "read_portfolio",
+    "simulate",
+    "study",
 ]
 
 # Each layer loads on first use, so that `creditais --help` pays for none of them.

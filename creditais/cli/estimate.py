@@ -12,8 +12,8 @@ from creditais.cli.measure_options import Command, load_request, measure_options
 from creditais.errors import InputError
 from creditais.measures import (
     RecursiveEstimator,
+    RecursiveTuning,
     Request,
-    Tuning,
     WeightedSample,
     measure_rows,
     measure_warnings,
@@ -27,7 +27,7 @@ from creditais.store.files import to_json
 
 Chunks = Iterable[tuple[Floats, Floats | None]]
 
-# The fields of Tuning, each with its type and its help.
+# The fields of RecursiveTuning, each with its type and its help.
 _TUNING: dict[str, tuple[Any, str]] = {
     "form": (click.Choice(FORMS), "the recursion for ES. Default: convexified."),
     "warmup": (
@@ -91,11 +91,11 @@ def command(losses: str, as_json: bool, recursive: bool, **options: Any) -> None
     print_messages("Warning", warnings)
 
 
-def _load_tuning(options: dict[str, Any], recursive: bool) -> Tuning:
+def _load_tuning(options: dict[str, Any], recursive: bool) -> RecursiveTuning:
     given = {name: value for name in _TUNING if (value := options.pop(name)) is not None}
     if given and not recursive:
         raise InputError(f"{_flag(next(iter(given)))} tunes the recursive estimators. Add --recursive.")
-    return Tuning(**given)
+    return RecursiveTuning(**given)
 
 
 def _at_once(chunks: Chunks, request: Request) -> tuple[int, list[Row], list[str]]:
@@ -107,7 +107,7 @@ def _at_once(chunks: Chunks, request: Request) -> tuple[int, list[Row], list[str
     return losses.size, measure_rows(sample, request), measure_warnings(sample, request)
 
 
-def _streamed(chunks: Chunks, request: Request, tuning: Tuning) -> tuple[int, list[Row], list[str]]:
+def _streamed(chunks: Chunks, request: Request, tuning: RecursiveTuning) -> tuple[int, list[Row], list[str]]:
     estimator = RecursiveEstimator(request, tuning)
     for losses, weights in chunks:
         estimator.update(losses, weights)

@@ -4,7 +4,7 @@ from creditais.measures.checks import format_level, parse_level
 from creditais.measures.diagnostics import measure_warnings
 from creditais.measures.estimate import Estimate
 from creditais.measures.exceedance import TailCurve
-from creditais.measures.recursive import RecursiveEstimator, Tuning
+from creditais.measures.recursive import RecursiveEstimator, RecursiveTuning
 from creditais.measures.request import Request
 from creditais.measures.rows import measure_rows
 from creditais.measures.sample import WeightedSample
@@ -13,10 +13,10 @@ from creditais.measures.shortfall import Shortfall
 __all__ = [
     "Estimate",
     "RecursiveEstimator",
+    "RecursiveTuning",
     "Request",
     "Shortfall",
     "TailCurve",
-    "Tuning",
     "WeightedSample",
     "format_level",
     "measure_rows",

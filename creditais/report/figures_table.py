@@ -57,7 +57,7 @@ def _cells(row: Row, exposure: float | None) -> list[str]:
         texts[0] or _MISSING,
         share,
         interval,
-        _ratio(_known(row.get("variance_ratio"))),
+        format_ratio(_known(row.get("variance_ratio"))),
     ]
 
 
@@ -91,7 +91,7 @@ def _figures(numbers: list[float | None], se: float | None, is_probability: bool
     return texts
 
 
-def _ratio(ratio: float | None) -> str:
+def format_ratio(ratio: float | None) -> str:
     if ratio is None:
         return ""
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 0.95 else f"{ratio:.2g}"

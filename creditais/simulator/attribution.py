@@ -1,8 +1,8 @@
 """A second pass over known scenarios that tells which loans matter to a payoff of the loss.
 
-For each slot it sums w₋ᵢ · pᵢ · LGD · h(L₋ᵢ + cᵢ), where cᵢ is the obligor's loss if it defaults and L₋ᵢ and w₋ᵢ
-are the loss and the weight without it. That is E[w · default · LGD · h(L)] with the obligor's own default
-integrated out, which removes most of the noise. Sums are kept apart by column modulo `REPLICATES`.
+For each slot it sums w₋ᵢ · pᵢ · LGD · h(L₋ᵢ + cᵢ), where cᵢ is the obligor's loss if it defaults, and
+L₋ᵢ and w₋ᵢ are the loss and the weight without it. That is E[w · default · LGD · h(L)] with the obligor's own
+default integrated out, which removes most of the noise. Column k adds to replicate k mod `REPLICATES`.
 """
 
 from collections.abc import Callable, Sequence
@@ -70,7 +70,9 @@ def rates(
             excess = outcome.excess + jnp.where(default, 0, stake)
             payoffs = PAYOFFS[payoff](excess, 4e-7 * jnp.abs(stake), parameters)
             terms = jnp.stack([(weight * h).reshape(LANES, -1, REPLICATES).sum(axis=1) for h in payoffs])
-            return lax.dynamic_update_index_in_dim(sums, row(sums, step - start) + terms, step - start, 0), stake
+            return lax.dynamic_update_index_in_dim(
+                sums, row(sums, step - start) + terms, step - start, 0
+            ), stake
 
         stake = jnp.zeros((LANES, 1 if tables.severities is None else width), np.float32)
         added: Array = lax.fori_loop(start, stop, add_step, (sums, stake))[0]
@@ -86,7 +88,9 @@ def _own_factor(twists: Twists, step: Array, probability: Array, default: Array,
     factor = posterior[0]
     for rung in range(twists.odds.shape[2]):
         odds = row(twists.odds, step)[:, rung, None]
-        factor += posterior[rung + 1] * (1 - probability + probability * odds) * jnp.where(default, 1 / odds, 1)
+        factor += (
+            posterior[rung + 1] * (1 - probability + probability * odds) * jnp.where(default, 1 / odds, 1)
+        )
     return factor
 
 

@@ -30,7 +30,9 @@ def losses(tables: Tables, twists: Twists | None, key: Array, blocks: Block, cou
     def fill(number: Array, results: Sums) -> Sums:
         block = jax.tree.map(lambda stack: row(stack, number), blocks)
         sums = _block_losses(tables, twists, key, block)
-        filled: Sums = jax.tree.map(lambda a, b: lax.dynamic_update_index_in_dim(a, b, number, 0), results, sums)
+        filled: Sums = jax.tree.map(
+            lambda a, b: lax.dynamic_update_index_in_dim(a, b, number, 0), results, sums
+        )
         return filled
 
     results: Sums = lax.fori_loop(np.uint32(0), count, fill, _zeros(twists, *blocks.index.shape))
@@ -59,7 +61,9 @@ def _block_losses(tables: Tables, twists: Twists | None, key: Array, block: Bloc
         if tables.severities is not None:
             deviations = lgd_deviations(tables.severities, key, step, block)
             stakes = [cell(tables.severities.ead, step, lane) for lane in range(LANES)]
-            total += sum(jnp.where(d, x * ead, 0) for d, x, ead in zip(defaults, deviations, stakes, strict=True))
+            total += sum(
+                jnp.where(d, x * ead, 0) for d, x, ead in zip(defaults, deviations, stakes, strict=True)
+            )
         return total, log_ratios
 
     sums: Sums = lax.fori_loop(np.uint32(0), tables.steps, advance, _zeros(twists, len(block.index)))
@@ -67,18 +71,19 @@ def _block_losses(tables: Tables, twists: Twists | None, key: Array, block: Bloc
 
 
 def row(table: Array, step: Array) -> Array:
-    return lax.dynamic_index_in_dim(table, step, keepdims=False, allow_negative_indices=False)
+    values: Array = lax.dynamic_index_in_dim(table, step, keepdims=False, allow_negative_indices=False)
+    return values
 
 
 def cell(table: Array, step: Array, *position: int) -> Array:
-    start = (step, *map(np.uint32, position))
+    start: list[Array | np.uint32] = [step, *map(np.uint32, position)]
     return lax.dynamic_slice(table, start, (1,) * table.ndim, allow_negative_indices=False).reshape(())
 
 
 def draw_defaults(
     tables: Tables, twists: Twists | None, key: Array, step: Array, block: Block
 ) -> tuple[list[Array], Array]:
-    """Each lane's untwisted default probability, and the defaults as a bit for each lane, for several uses."""
+    """Each lane's untwisted default probability, and the defaults as one bit a lane, for reuse."""
 
     def once(compute: Callable[[], T], blank: T) -> T:
         # XLA would recompute a value for each of its uses. It cannot fuse across a branch, always taken.
@@ -109,7 +114,9 @@ def _probabilities(tables: Tables, step: Array, block: Block) -> list[Array]:
     if tables.sector is None:
         driven = list(jnp.dot(row(tables.slopes, step), block.factors, precision=lax.Precision.HIGHEST))
     else:
-        driven = [cell(tables.slopes, step, k) * row(block.factors, cell(tables.sector, step, k)) for k in groups]
+        driven = [
+            cell(tables.slopes, step, k) * row(block.factors, cell(tables.sector, step, k)) for k in groups
+        ]
     return [0.5 * lax.erfc(cell(tables.threshold, step, k) * block.scale + driven[k]) for k in groups]
 
 

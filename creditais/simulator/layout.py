@@ -136,7 +136,9 @@ def _ranks(labels: Ints) -> Ints:
     """For each entry, how many earlier ones have its label."""
     counts = np.bincount(labels)
     ranks = np.empty_like(labels)
-    ranks[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
+    ranks[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - np.repeat(
+        np.cumsum(counts) - counts, counts
+    )
     return ranks
 
 

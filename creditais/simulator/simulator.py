@@ -56,7 +56,9 @@ class Simulator:
         rungs = 0 if self.shifts is None else self.shifts.shape[1]
         losses, log_ratios = np.empty(size), np.zeros((1 + rungs, size))
         for part, count in _calls(size):
-            total, ratios = compiled.losses(*self._tables, scenarios.key, self._blocks(scenarios, part), count)
+            total, ratios = compiled.losses(
+                *self._tables, scenarios.key, self._blocks(scenarios, part), count
+            )
             losses[part] = total.ravel()[: part.stop - part.start]
             if ratios is not None:
                 log_ratios[1:, part] = ratios.swapaxes(0, 1).reshape(rungs, -1)[:, : part.stop - part.start]
@@ -129,7 +131,7 @@ def _calls(size: int) -> Iterator[tuple[slice, np.uint32]]:
 def _stacked(values: Array, dtype: type, rows: int | None = None, fill: int = 0) -> Array:
     """Cut the last axis into the blocks of one call, padded to the shape that was compiled."""
     table = np.atleast_2d(values)
-    stack = np.full((BLOCKS, rows or len(table), WIDTH), fill, dtype)
+    stack: Array = np.full((BLOCKS, rows or len(table), WIDTH), fill, dtype)
     for number, start in enumerate(range(0, table.shape[1], WIDTH)):
         piece = table[:, start : start + WIDTH]
         stack[number, : len(piece), : piece.shape[1]] = piece

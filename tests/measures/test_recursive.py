@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from creditais.errors import InputError
-from creditais.measures import RecursiveEstimator, Request, Tuning, WeightedSample, measure_rows
+from creditais.measures import RecursiveEstimator, RecursiveTuning, Request, WeightedSample, measure_rows
 from creditais.measures.recursive.kernels import level_kernel
 
 SPEC = "power:2:0.4"
@@ -17,7 +17,7 @@ NORMAL_SHORTFALL_RISK = -0.310578
 
 
 def streamed(losses, weights=None, request=None, **tuning):
-    estimator = RecursiveEstimator(request, Tuning(**tuning))
+    estimator = RecursiveEstimator(request, RecursiveTuning(**tuning))
     estimator.update(losses, weights)
     return estimator
 
@@ -192,9 +192,9 @@ def test_bad_input():
         (lambda: estimator.ubsr(SPEC), "not followed"),
         (lambda: RecursiveEstimator().var(0.999), "no losses"),
         (lambda: streamed([1, 2, 3], [0, 0, 1], warmup=2), "first 2 weights"),
-        (lambda: Tuning(exponent=0.5), "exponent is 0.5"),
-        (lambda: Tuning(gain=-1), "gain is -1"),
-        (lambda: Tuning(shortfall_bounds=(1, 0)), "bounds"),
+        (lambda: RecursiveTuning(exponent=0.5), "exponent is 0.5"),
+        (lambda: RecursiveTuning(gain=-1), "gain is -1"),
+        (lambda: RecursiveTuning(shortfall_bounds=(1, 0)), "bounds"),
     ]:
         with pytest.raises(InputError, match=message):
             call()

@@ -9,7 +9,7 @@ from creditais.arrays import Floats
 from creditais.measures.checks import tail_share
 from creditais.measures.distribution import Distribution
 from creditais.measures.estimator import Estimator
-from creditais.measures.recursive.tuning import Tuning
+from creditais.measures.recursive.tuning import RecursiveTuning
 from creditais.measures.request import Request
 from creditais.measures.shortfall import Shortfall
 
@@ -40,7 +40,7 @@ class Iterates(NamedTuple):
 class Recursions:
     """All the recursions of a request, started from the batch estimates of the first rows."""
 
-    def __init__(self, first: Estimator, request: Request, tuning: Tuning) -> None:
+    def __init__(self, first: Estimator, request: Request, tuning: RecursiveTuning) -> None:
         self._normalisation = request.normalisation
         self.levels = {
             alpha: LevelRecursion(first, alpha, tuning, self._normalisation) for alpha in request.alpha
@@ -70,7 +70,7 @@ class Recursions:
 class LevelRecursion:
     """The first rows count as if the recursion had stood at their batch estimates all along."""
 
-    def __init__(self, first: Estimator, alpha: float, tuning: Tuning, normalisation: str) -> None:
+    def __init__(self, first: Estimator, alpha: float, tuning: RecursiveTuning, normalisation: str) -> None:
         self._alpha, self._tail, self._tuning, self._left = (
             alpha,
             tail_share(alpha),
@@ -101,7 +101,7 @@ class LevelRecursion:
 
 
 class ShortfallRecursion:
-    def __init__(self, first: Estimator, shortfall: Shortfall, tuning: Tuning) -> None:
+    def __init__(self, first: Estimator, shortfall: Shortfall, tuning: RecursiveTuning) -> None:
         self._shortfall, self._exponent = shortfall, tuning.shortfall_exponent
         distribution, estimate = first.distribution, first.shortfall_risk(shortfall).estimate
         self.risk = estimate.value if tuning.shortfall_start is None else tuning.shortfall_start

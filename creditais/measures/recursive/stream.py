@@ -15,7 +15,7 @@ from creditais.measures.estimator import Estimator
 from creditais.measures.recursive.histogram import Histogram
 from creditais.measures.recursive.order import OrderCheck
 from creditais.measures.recursive.recursions import BLOCK_ROWS, Iterates, Recursions
-from creditais.measures.recursive.tuning import Tuning
+from creditais.measures.recursive.tuning import RecursiveTuning
 from creditais.measures.request import Request
 from creditais.measures.rows import Row, estimator_rows
 from creditais.measures.sample import WeightedSample, estimator_of
@@ -33,9 +33,9 @@ class RecursiveEstimator:
         tuning: Overrides for the gains, the starting values and the form of the recursions.
     """
 
-    def __init__(self, request: Request | None = None, tuning: Tuning | None = None) -> None:
+    def __init__(self, request: Request | None = None, tuning: RecursiveTuning | None = None) -> None:
         self.request = request or Request(normalisation="self")
-        self.tuning = tuning or Tuning()
+        self.tuning = tuning or RecursiveTuning()
         self.samples = 0
         self._warmup = self.tuning.warmup_rows(self.request.alpha)
         self._first = np.empty((2, 0))

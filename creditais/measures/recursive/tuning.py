@@ -11,7 +11,7 @@ FORMS = ("convexified", "classical", "embedded")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tuning:
+class RecursiveTuning:
     """Overrides for the recursions. What is None is set from the first ``warmup`` rows.
 
     Args:

@@ -1,0 +1,61 @@
+"""The statistics of a study: each method's spread against that of crude sampling."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from creditais.arrays import Floats
+
+if TYPE_CHECKING:
+    from creditais.analysis.studies import Replications
+
+# Over all crude runs together, fewer tail events than this give no usable variance.
+_FEWEST_EVENTS = 1000
+
+
+def compare(reference: list[dict[str, Any]], methods: Mapping[str, "Replications"]) -> list[dict[str, Any]]:
+    """Variance ratios are at equal numbers of scenarios, and ratios per second at equal time."""
+    crude, rows = methods["crude"], []
+    for place, measure in enumerate(reference):
+        truth, size = measure["value"], float(crude.samples.mean())
+        baseline, baseline_doubt = _variance(crude.estimates[:, place, 0])
+        by_formula = measure["name"] == "tail_probability" and truth * crude.samples.sum() < _FEWEST_EVENTS
+        if by_formula:
+            baseline, baseline_doubt = truth * (1 - truth) / size, (measure["se"] / (truth or 1)) ** 2
+        for name, runs in methods.items():
+            values, errors, low, high = runs.estimates[:, place].T
+            variance, doubt = _variance(values)
+            gain = baseline / variance if variance > 0 and baseline > 0 else np.nan
+            ratio = gain * size / runs.samples.mean()
+            spread = float(np.exp(special.stdtrit(len(values) - 1, 0.975) * np.sqrt(doubt + baseline_doubt)))
+            if name == "crude":
+                gain = ratio = spread = 1.0
+            figures: dict[str, Any] = {
+                "reference": truth,
+                "mean": np.mean(values),
+                "sd": np.sqrt(variance),
+                "mean_se": np.sqrt(np.mean(errors**2)),
+                "variance_ratio": ratio,
+                "ratio_low": ratio / spread,
+                "ratio_high": ratio * spread,
+                "ratio_per_second": gain * np.median(crude.seconds) / np.median(runs.seconds),
+                "coverage": np.mean((low <= truth) & (truth <= high)),
+            }
+            keys = {key: measure[key] for key in ("name", "alpha", "threshold", "spec") if key in measure}
+            figures = {key: float(figure) for key, figure in figures.items()}
+            source = "p(1-p)/n" if by_formula else "replications"
+            rows.append({"method": name, **keys, **figures, "crude_variance": source})
+    return rows
+
+
+def _variance(values: Floats) -> tuple[float, float]:
+    """The variance, and the variance of its logarithm, which heavy tails raise."""
+    if not np.isfinite(values).all():
+        return np.nan, np.nan
+    if np.ptp(values) == 0:
+        return 0.0, np.nan
+    count, variance = len(values), float(values.var(ddof=1))
+    kurtosis = max(float(np.mean(((values - values.mean()) / values.std()) ** 4)), 3.0)
+    return variance, (kurtosis - (count - 3) / (count - 1)) / count

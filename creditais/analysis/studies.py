@@ -1,0 +1,223 @@
+"""Independent replications of several methods, to measure their variance and their coverage."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from creditais.analysis.comparison import compare
+from creditais.analysis.run import Origin
+from creditais.analysis.trees import common_tree, read_common
+from creditais.arrays import Floats
+from creditais.errors import InputError
+from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
+from creditais.portfolio import Portfolio
+from creditais.sampling import (
+    DEFAULT_REQUEST,
+    METHODS,
+    Executor,
+    Problem,
+    Progress,
+    Settings,
+    Stream,
+    Threads,
+    Tuning,
+    checked_settings,
+    drive,
+    executor_for,
+    whole,
+)
+from creditais.store.hdf5 import Tree, columns_of, intact, read_tree, rows_of, write_tree
+
+STUDY_METHODS = (*METHODS, "literal")
+DEFAULT_SAMPLES, DEFAULT_REPLICATIONS = 10_000, 100
+_STUDIED = ("tail_probability", "var", "es", "ubsr", "bregman")
+_FIGURES = ("value", "se", "low", "high")
+_KEYS_OF_SOME_ROWS = ("alpha", "threshold", "spec")
+_CURVE_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Replications:
+    """What one method gave, a row for each replication."""
+
+    estimates: Floats  # by measure: value, se, low, high
+    tail: Floats  # P(L > x) at the study's ``grid``
+    seconds: Floats
+    samples: Floats
+    warned: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The result of `study`. ``reference`` lists the measures, with their values from one long run."""
+
+    book: Portfolio
+    request: Request
+    settings: Settings
+    origin: Origin
+    reference: list[dict[str, Any]]
+    grid: Floats
+    methods: dict[str, Replications]
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """For each measure and method: mean, standard deviation, variance ratio and coverage."""
+        return compare(self.reference, self.methods)
+
+    def summary(self) -> dict[str, Any]:
+        """The JSON document of `creditais study`, without its file."""
+        methods = {
+            name: {key: float(np.mean(getattr(runs, key))) for key in ("seconds", "samples", "warned")}
+            for name, runs in self.methods.items()
+        }
+        return {
+            "replications": len(self.methods["crude"].seconds),
+            "samples": self.settings.samples,
+            "precision": self.settings.precision,
+            "seed": self.settings.seed,
+            "obligors": self.book.obligors,
+            "exposure": self.book.exposure,
+            "methods": methods,
+            "reference": self.reference,
+            "rows": self.rows,
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one HDF5 file. A file of that name is replaced, once the new one is whole."""
+        tree = {
+            "results": columns_of(self.rows),
+            "reference": columns_of(self.reference),
+            "grid": self.grid,
+            "methods": {name: vars(runs) for name, runs in self.methods.items()},
+            **common_tree(self.book, self.request, self.settings, self.origin),
+        }
+        write_tree(Path(path), "study", tree)
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read a stored study."""
+    kind, tree = read_tree(Path(path))
+    if kind != "study":
+        raise InputError(f"{path} holds a {kind}, not a study. Read it with load_run.")
+    return study_from(tree, Path(path))
+
+
+def study_from(tree: Tree, path: Path) -> Study:
+    with intact(path):
+        methods = {name: Replications(**runs) for name, runs in tree["methods"].items()}
+        return Study(
+            *read_common(tree), rows_of(tree["reference"], _KEYS_OF_SOME_ROWS), tree["grid"], methods
+        )
+
+
+def study(
+    book: Portfolio,
+    alpha: float | str | Iterable[float | str] = DEFAULT_REQUEST.alpha,
+    *,
+    thresholds: float | Iterable[float] = (),
+    ubsr: str | Iterable[str] = DEFAULT_REQUEST.ubsr,
+    methods: str | Iterable[str] = ("auto", "ais"),
+    replications: int = DEFAULT_REPLICATIONS,
+    samples: int | None = None,
+    precision: float | str | None = None,
+    seed: int | None = None,
+    tuning: Tuning | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Study:
+    """Repeat each method, and crude sampling, with independent seeds. Other arguments are as for `simulate`.
+
+    ``methods`` may also name ``literal``: ``ais`` with the raw gradient. ``samples`` is 10,000 by default.
+    """
+    samples = DEFAULT_SAMPLES if samples is None and precision is None else samples
+    settings = checked_settings("auto", seed, samples, precision, tuning=tuning)
+    problem = Problem(book, Request(alpha, thresholds, ubsr))
+    return run_study(problem, settings, methods, replications, executor_for(threads, client))
+
+
+def run_study(
+    problem: Problem,
+    settings: Settings,
+    methods: str | Iterable[str],
+    replications: int,
+    executor: Executor,
+    progress: Progress | None = None,
+) -> Study:
+    started, count = time.perf_counter(), whole(replications, "replications", 2, 1_000_000)
+    names = list(dict.fromkeys(["crude", *([methods] if isinstance(methods, str) else methods)]))
+    if unknown := [name for name in names if name not in STUDY_METHODS]:
+        raise InputError(f"Unknown method {unknown[0]!r}. Choose from {', '.join(STUDY_METHODS)}.")
+    tasks = [(name, number) for number in range(count) for name in names]
+    results: dict[str, list[Any]] = {name: [] for name in names}
+    with threadpool_limits(1):
+        design, reference = _design(problem, settings, count, executor)
+        with executor.sharing(design) as mapper:
+            for done, ((name, _), result) in enumerate(zip(tasks, mapper(_replicate, tasks), strict=True), 1):
+                results[name].append(result)
+                if progress is not None:
+                    progress(done, len(tasks))
+    runs = {
+        name: Replications(*(np.array(part, float) for part in zip(*results[name], strict=True)))
+        for name in names
+    }
+    origin = Origin(time.perf_counter() - started)
+    return Study(problem.book, problem.request, settings, origin, reference, design.grid, runs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    problem: Problem
+    settings: Settings
+    measured: Request  # what was asked for, and the probability of passing each reference VaR
+    grid: Floats
+    crude_samples: int
+
+
+def _design(
+    problem: Problem, settings: Settings, count: int, executor: Executor
+) -> tuple[_Design, list[Tree]]:
+    """Run the long reference, which also compiles the kernels."""
+    crude_samples = settings.samples or 100_000
+    size = min(max(crude_samples * count // 2, 100_000), 4_000_000)
+    long = drive(problem, Settings("auto", Stream(settings.seed).child_seed(), size), executor).sample
+    levels = [long.var(alpha).value for alpha in problem.request.alpha]
+    thresholds = sorted({*problem.request.thresholds, *filter(np.isfinite, levels)})
+    measured = replace(problem.request, thresholds=tuple(thresholds))
+    deepest = max([long.var(1 - (1 - max(problem.request.alpha, default=0.999)) / 30).value, *thresholds])
+    grid = np.linspace(problem.book.expected_loss, min(deepest, long.losses.max()), _CURVE_POINTS)
+    return _Design(problem, settings, measured, grid, crude_samples), _studied_rows(long, measured)
+
+
+def _studied_rows(sample: WeightedSample, request: Request) -> list[Tree]:
+    rows = [row for row in measure_rows(sample, request) if row["name"] in _STUDIED]
+    rows.sort(key=lambda row: row["name"] != "tail_probability")
+    return [{key: value for key, value in row.items() if key != "variance_ratio"} for row in rows]
+
+
+def _replicate(design: _Design, task: tuple[str, int]) -> tuple[Any, ...]:
+    name, number = task
+    seed = Stream(design.settings.seed).child_seed(STUDY_METHODS.index(name), number)
+    settings = replace(design.settings, method="ais" if name == "literal" else name, seed=seed)
+    if name == "literal":
+        settings = replace(settings, tuning=replace(settings.tuning, raw_gradient=True))
+    if name == "crude":  # a precision would take it millions of scenarios
+        settings = replace(settings, samples=design.crude_samples, precision=None)
+    started = time.perf_counter()
+    result = drive(design.problem, settings, Threads(1))
+    seconds, sample = time.perf_counter() - started, result.sample
+    estimates = [[row[key] for key in _FIGURES] for row in _studied_rows(sample, design.measured)]
+    warned = bool(result.warnings or measure_warnings(sample, design.problem.request))
+    return (
+        estimates,
+        sample.tail_curve(design.grid).value,
+        seconds,
+        result.plan.spent + sample.losses.size,
+        warned,
+    )

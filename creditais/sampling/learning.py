@@ -1,0 +1,114 @@
+"""The loop that feeds scenarios to the Robbins–Monro steps, and the record that it leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from creditais.arrays import Floats, Ints
+from creditais.errors import InputError
+from creditais.sampling.problem import Problem
+from creditais.sampling.proposal import Source
+from creditais.sampling.robbins_monro import Schedule, State, update
+from creditais.sampling.settings import Tuning
+from creditais.sampling.shifted import Shifted
+from creditais.sampling.streams import Stream
+
+_WARM_UP = 500  # scenarios
+_MODERATE = 1.28  # the radius of the 90% quantile
+
+
+@dataclass(frozen=True, eq=False)
+class Learning:
+    """Row k of ``path`` is the shift of batch k, in standard deviations; the last row is where it ended.
+
+    The columns are the leading principal components and, for a t copula, its scale variable.
+    """
+
+    path: Floats
+    average: Floats
+    counters: Ints  # κ, ν and ζ beside each row
+    batch_size: int
+    q1: float
+    q2: float
+
+    @property
+    def restarts(self) -> Ints:
+        """The rows at which the recursion restarted."""
+        return np.flatnonzero(np.diff(self.counters[:, 0])) + 1
+
+    @property
+    def settled(self) -> bool:
+        """No restart in the last quarter, and the two last quarters agree to half a standard deviation."""
+        quarter = len(self.path) // 4
+        if quarter < 2 or (self.restarts >= len(self.path) - quarter).any():
+            return False
+        drift = self.path[-quarter:].mean(axis=0) - self.path[-2 * quarter : -quarter].mean(axis=0)
+        return bool(np.abs(drift).max() < 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """The record, the proposal that repeats its scenarios and goes on at the average, and those scenarios."""
+
+    record: Learning
+    proposal: Shifted
+    losses: Floats
+    weights: Floats
+    warm_up: int  # scenarios that are best left out
+
+
+def learn(problem: Problem, tuning: Tuning, stream: Stream, scenarios: int) -> Lesson:
+    schedule, axes = _schedule(problem, tuning, scenarios), _axes(problem, tuning)
+    size = schedule.batch_size
+    states = [State(np.zeros(len(axes)), np.zeros(len(axes)))]
+    means = np.zeros((scenarios // size + 1, problem.simulator.model.dimension))
+    losses, weights = np.empty((2, scenarios // size * size))
+    for number in range(scenarios // size):
+        means[number, axes] = states[-1].shift
+        span = slice(number * size, (number + 1) * size)
+        batch = Source(problem.simulator, Shifted(means[[number]]), stream).batch(span.start, span.stop)
+        losses[span], weights[span] = batch.losses, batch.weights
+        states.append(update(states[-1], schedule, batch.scenarios.z[axes], batch.losses))
+    means[-1, axes] = states[-1].average
+    record = Learning(
+        np.array([state.shift for state in states]),
+        np.array([state.average for state in states]),
+        np.array([(state.kappa, state.nu, state.zeta) for state in states]),
+        size,
+        schedule.q1,
+        schedule.q2,
+    )
+    return Lesson(record, Shifted(means, size), losses, weights, schedule.warm_up * size)
+
+
+def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
+    outline, request, raw = problem.outline, problem.request, tuning.raw_gradient
+    target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else outline.reach[0]
+    q2 = outline.loss_at(target) if tuning.q2 is None else tuning.q2
+    q1 = min(outline.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
+    size = tuning.batch_size or (20 if raw else 100)
+    return Schedule(
+        q1=q1,
+        q2=max(q1, q2),
+        gain=tuning.gain or (3.0 if raw else 0.9),
+        step_exponent=tuning.step_exponent or 2 / 3,
+        batch_size=size,
+        radius=tuning.radius or outline.radius_at(q2) + 2,
+        raw=raw,
+        warm_up=0 if raw else min(_WARM_UP, scenarios // 4) // size,
+    )
+
+
+def _axes(problem: Problem, tuning: Tuning) -> Ints:
+    """As many principal components as the likeliest way to lose needs, and the scale of a t copula."""
+    model = problem.simulator.model
+    available = model.root.shape[1]
+    if tuning.components is not None and tuning.components > available:
+        raise InputError(
+            f"--components is {tuning.components}, but the book's factors have {available} principal "
+            f"component{'s' * (available > 1)}. Give at most that many."
+        )
+    left_over = np.cumsum(problem.outline.rays.directions[0, :available][::-1] ** 2)
+    components = tuning.components or max(int((left_over > 0.005).sum()), 1)
+    return np.concatenate([np.arange(components), np.arange(available, model.dimension)])

@@ -1,0 +1,60 @@
+"""When a run has the precision that was asked for, and how far it should go before it looks again.
+
+A rule that looks often stops on the lucky days when the error seems small. So each round is planned to pass
+the target by a margin, and nearly all runs stop at the first round that was meant to be the last.
+"""
+
+import math
+
+from creditais.measures import Estimate, Request, WeightedSample, format_level, measure_warnings
+
+FIRST_ROUND = 8192
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.3, 1.3, 8.0
+# How many scenarios are spent on a level at which F seems flat, or on a tail that is hardly seen.
+_PATIENCE = 1_000_000
+
+
+def next_size(sample: WeightedSample, request: Request, precision: float) -> int | None:
+    """The sample size at which to look again, or None if this one will do."""
+    size = sample.losses.size
+    patient = size < _PATIENCE
+    worst = max(half_widths(sample, request, patient).values(), default=0.0) / precision
+    if worst > 1:
+        growth = min(max(_MARGIN * min(worst, 100) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
+    elif patient and measure_warnings(sample, Request(request.alpha, normalisation=request.normalisation)):
+        growth = 4.0
+    else:
+        return None
+    return math.ceil(size * growth / 1024) * 1024
+
+
+def half_widths(sample: WeightedSample, request: Request, with_flat: bool) -> dict[str, float]:
+    """The relative half-width of each VaR's and ES's interval, by its name."""
+    widths = {}
+    for alpha in request.alpha:
+        if with_flat or not sample.is_flat(alpha):
+            widths[f"VaR {format_level(alpha)}"] = _relative(sample.var(alpha))
+        widths[f"ES {format_level(alpha)}"] = _relative(sample.es(alpha))
+    return widths
+
+
+def shortfall_warning(sample: WeightedSample, request: Request, precision: float, cap: int) -> list[str]:
+    """What to tell the user of a run that ended at its cap."""
+    missed = [
+        f"{name} is within {100 * width:.3g}%" if math.isfinite(width) else f"{name} has no relative bound"
+        for name, width in half_widths(sample, request, False).items()
+        if width > precision
+    ]
+    if not missed:
+        return []
+    return [
+        f"The run stopped at its cap of {cap:,} scenarios, short of the precision {100 * precision:g}%: "
+        f"{', '.join(missed)}. Raise --max-samples, or ask for less with --precision."
+    ]
+
+
+def _relative(estimate: Estimate) -> float:
+    half = (estimate.high - estimate.low) / 2
+    if half == 0:
+        return 0.0
+    return half / abs(estimate.value) if math.isfinite(half) and estimate.value else math.inf

@@ -1,0 +1,75 @@
+"""Learning a mean shift: Robbins–Monro with adaptive truncation and Polyak averaging.
+
+This is algorithm 4.1 of Egloff and Leippold (2010), as pure steps. The shift is in standard deviations of
+the principal components, where the Fisher metric is the Euclidean one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from creditais.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The constants of the recursion. K_κ is the ball of ``radius`` × (1 + κ / 2)."""
+
+    q1: float
+    q2: float
+    gain: float
+    step_exponent: float
+    batch_size: int
+    radius: float
+    raw: bool
+    warm_up: int  # batches before the average starts
+
+
+@dataclass(frozen=True)
+class State:
+    shift: Floats
+    average: Floats
+    batches: int = 0
+    kappa: int = 0  # restarts so far, and the number of the active set
+    nu: int = 0  # steps since the last restart
+    zeta: int = 0  # the place in the sequence of step sizes
+
+
+def moment_gradient(shift: Floats, y: Floats, losses: Floats, level: float) -> tuple[Floats, float]:
+    """Sums over a batch, drawn around ``shift``, of H_q = (a − y) w² 1{L > q} and of w² 1{L > q}."""
+    beyond = y[:, losses > level]
+    squares = np.exp(shift @ shift - 2 * shift @ beyond)
+    return (shift[:, None] - beyond) @ squares, float(squares.sum())
+
+
+def update(state: State, schedule: Schedule, y: Floats, losses: Floats) -> State:
+    """One step from a batch. Equation 4.5 adds the gradient; a descent must subtract it."""
+    terms = [moment_gradient(state.shift, y, losses, level) for level in (schedule.q1, schedule.q2)]
+    step = -(_raw_step if schedule.raw else _scale_free_step)(state, schedule, terms)
+    proposed = state.shift + step
+    state = replace(state, batches=state.batches + 1, zeta=state.zeta + 1)
+    bound = (4 + np.sqrt(len(step))) * state.zeta ** (-schedule.step_exponent / 2)
+    if np.linalg.norm(step) > bound or np.linalg.norm(proposed) > schedule.radius * (1 + state.kappa / 2):
+        restart = state.shift * schedule.radius / max(float(np.linalg.norm(state.shift)), schedule.radius)
+        return replace(state, shift=restart, average=restart, kappa=state.kappa + 1, nu=0)
+    averaged = max(min(state.nu + 1, state.batches - schedule.warm_up), 1)
+    average = state.average + (proposed - state.average) / averaged
+    return replace(state, shift=proposed, average=average, nu=state.nu + 1)
+
+
+def _raw_step(state: State, schedule: Schedule, terms: list[tuple[Floats, float]]) -> Floats:
+    """The published step, summed over the batch. Both sequences count scenarios."""
+    middle = (schedule.batch_size + 1) / 2
+    bridge = min(1 / np.log(state.batches * schedule.batch_size + middle + 1), 1.0)
+    size = schedule.gain * (state.zeta * schedule.batch_size + middle) ** -schedule.step_exponent
+    step: Floats = size * (bridge * terms[0][0] + (1 - bridge) * terms[1][0])
+    return step
+
+
+def _scale_free_step(state: State, schedule: Schedule, terms: list[tuple[Floats, float]]) -> Floats:
+    """Descend log m_q, whose gradient is of order 1 wherever the shift is. Until q₂ is seen, q₁ leads."""
+    moderate, target = (gradient / (moment or 1) for gradient, moment in terms)
+    bridge = 1 / (state.batches + 2) ** 2 if terms[1][1] else 1 / np.sqrt(max(state.batches - 3, 1))
+    size = schedule.gain * (state.zeta + 1) ** -schedule.step_exponent
+    step: Floats = size * (bridge * moderate + (1 - bridge) * target)
+    return step

@@ -1,0 +1,44 @@
+"""Random numbers that are a pure function of (seed, purpose, scenario), in any order of asking."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from creditais.arrays import Array, Floats
+
+MAIN, LEARNING, PILOT = 0, 1, 2  # further pilots count up from PILOT
+PAGE = 2048
+_KERNEL, _NORMALS, _SCRAMBLES, _CHILDREN = range(4)
+
+
+@dataclass(frozen=True)
+class Stream:
+    seed: int
+    purpose: int = MAIN
+
+    @cached_property
+    def key(self) -> Array:
+        """The kernel's key, for the obligors' own noise."""
+        return self._sequence(_KERNEL).generate_state(2, np.uint32)
+
+    def scrambles(self, *shape: int) -> Array:
+        return self._sequence(_SCRAMBLES).generate_state(int(np.prod(shape)), np.uint32).reshape(shape)
+
+    def child_seed(self, *labels: int) -> int:
+        """The seed of an independent run, such as one replication of a study."""
+        return int(self._sequence(_CHILDREN, *labels).generate_state(1, np.uint64)[0] >> np.uint64(1))
+
+    def normals(self, dimension: int, start: int, stop: int) -> Floats:
+        """Independent standard normals, a column for each scenario."""
+        pages = [_page(self, dimension, page) for page in range(start // PAGE, -(-stop // PAGE))]
+        return np.hstack(pages)[:, start % PAGE :][:, : stop - start]
+
+    def _sequence(self, *labels: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(self.purpose, *labels))
+
+
+@lru_cache(maxsize=4)  # learning asks for one page in many small batches
+def _page(stream: Stream, dimension: int, page: int) -> Floats:
+    generator = np.random.Generator(np.random.PCG64(stream._sequence(_NORMALS, page)))
+    return generator.standard_normal((dimension, PAGE))
