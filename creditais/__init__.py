@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from creditais.errors import CreditaisError, InputError
     from creditais.measures import Estimate, RecursiveEstimator, RecursiveTuning, Request, WeightedSample
     from creditais.portfolio import Portfolio, irb_capital, read_portfolio
+    from creditais.report import figures, write_report
     from creditais.sampling import Tuning
 
 __version__ = "0.1.0"
@@ -28,12 +29,14 @@ __all__ = [
     "Study",
     "Tuning",
     "WeightedSample",
+    "figures",
     "irb_capital",
     "load_run",
     "load_study",
     "read_portfolio",
     "simulate",
     "study",
+    "write_report",
 ]
 
 # Each layer loads on first use, so that `creditais --help` pays for none of them.

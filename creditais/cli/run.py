@@ -58,6 +58,10 @@ def command(
             job, out, executor, force=force, resume=resume, any_seed=any_seed, progress=progress
         )
     outputs.present(run, out, csv, as_json)
+    if report is not None:
+        from creditais.report import write_report  # loads matplotlib
+
+        write_report(run, report)
 
 
 def load_job(options: dict[str, Any]) -> Job:
