@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # Over all crude runs together, fewer tail events than this give no usable variance.
 _FEWEST_EVENTS = 1000
+_KEYS = ("name", "alpha", "threshold", "spec")
 
 
 def compare(reference: list[dict[str, Any]], methods: Mapping[str, "Replications"]) -> list[dict[str, Any]]:
@@ -43,7 +44,7 @@ def compare(reference: list[dict[str, Any]], methods: Mapping[str, "Replications
                 "ratio_per_second": gain * np.median(crude.seconds) / np.median(runs.seconds),
                 "coverage": np.mean((low <= truth) & (truth <= high)),
             }
-            keys = {key: measure[key] for key in ("name", "alpha", "threshold", "spec") if key in measure}
+            keys = {key: value for key, value in measure.items() if key in _KEYS}
             figures = {key: float(figure) for key, figure in figures.items()}
             source = "p(1-p)/n" if by_formula else "replications"
             rows.append({"method": name, **keys, **figures, "crude_variance": source})

@@ -50,12 +50,12 @@ class Quantile:
             return unknown(min(low, self.distribution.largest), max(high, self.distribution.smallest))
         # F jumps at an atom, and at each of a few scenarios, so a little more error can be a long step.
         coarse = bool((self.sides.score_error(self.tail) < _COARSE * 2 * self._half_scenario).any())
-        reach = []
-        if coarse or self._at_value(low) or self._at_value(high):
-            far_low, far_high = map(self._seen, self._ends(CERTAINTY * self._critical / NORMAL_CRITICAL))
-            if self._at_value(low) and self._at_value(high):
-                low, high = far_low, far_high
-            reach = [far for far, end in ((far_low, low), (far_high, high)) if coarse or self._at_value(end)]
+        far = [self._seen(end) for end in self._ends(CERTAINTY * self._critical / NORMAL_CRITICAL)]
+        if self._at_value(low) and self._at_value(high):
+            low, high = far
+        reach = [outer for outer, end in zip(far, (low, high), strict=True) if coarse or self._at_value(end)]
+        # Just past the interval F may run flat, so that a little more error is a long way there too.
+        reach += [self.value + 0.8 * (outer - self.value) for outer in far if math.isfinite(outer)]
         return self._with_error(self.value, low, high, reach)
 
     @cached_property

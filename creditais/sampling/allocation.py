@@ -15,7 +15,7 @@ from creditais.measures import Request, Shortfall, WeightedSample
 from creditais.sampling.stratified import CENTRES, NATURAL, bins, density
 
 DEFENSIVE = 0.08  # plain scenarios: no weight can exceed 1 / DEFENSIVE
-_BROAD = 0.04  # spread over the whole tail, for what the pilots missed and for measures asked later
+_BROAD = 0.03  # spread over the whole tail, for what the pilots missed and for measures asked later
 _SKIRTS = 0.15  # spread thinly around the cells that the pilots favour
 _PRIORITY = {"var": 1.0, "threshold": 1.0, "es": 0.4, "ubsr": 0.3}
 _UNSTRATIFIED = 0.02  # the share of a payoff's square that stays as variance, since cells have few points
@@ -51,23 +51,40 @@ def defended(mass: Floats) -> Floats:
     return mass
 
 
-def payoffs(sample: WeightedSample, request: Request) -> tuple[Floats, Floats]:
-    """For each measure, the function of the loss whose mean decides its error; and the priorities."""
-    losses, rows = sample.losses, []
+def payoffs(sample: WeightedSample, request: Request) -> tuple[Floats, Floats, float]:
+    """For each measure, the function of the loss whose mean decides its error; the priorities; and the
+    effective number of scenarios behind the measure that is seen least."""
+    rows = _payoff_rows(sample, request)
+    seen = [
+        (priority, row / row.max()) for priority, row in rows if np.isfinite(row).all() and np.ptp(row) > 0
+    ]
+    table = np.array([row for _, row in seen]).reshape(len(seen), len(sample.losses))
+    means = table @ sample.weights
+    effective = means**2 / (table**2 @ sample.weights**2).clip(1e-300)
+    # The same relative error in a probability moves a quantile more where the tail is shallow.
+    depth = means**2 / (table**2 @ sample.weights).clip(1e-300) / len(sample.losses)
+    priorities = np.array([priority for priority, _ in seen]) * depth.clip(1e-7, 0.05) ** 0.25
+    return table, priorities, float(effective.min(initial=np.inf)) if len(seen) == len(rows) else 0.0
+
+
+def _payoff_rows(sample: WeightedSample, request: Request) -> list[tuple[float, Floats]]:
+    losses, (floor, ceiling), rows = sample.losses, sample.support, []
     for alpha in request.alpha:
-        var = sample.var(alpha).value
-        on_atom = 0.5 * (losses == var) * (var > sample.support[0])
-        rows += [("var", (losses > var) + on_atom), ("es", np.maximum(losses - max(var, losses.min()), 0))]
-    rows += [("threshold", 1.0 * (losses > threshold)) for threshold in request.thresholds]
+        var = float(np.nan_to_num(sample.var(alpha).value, nan=losses.max()))
+        reached = losses >= var
+        # An atom at the VaR matters unless the level lies deep inside it.
+        if var > floor and (var == ceiling or sample.weights @ reached < 2 * (1 - alpha) * len(losses)):
+            rows.append((_PRIORITY["var"], 0.5 * reached + 0.5 * (losses > var)))
+        elif var < ceiling:
+            rows.append((_PRIORITY["var"], 1.0 * (losses > var)))
+        if var < ceiling:
+            rows.append((_PRIORITY["es"], np.maximum(losses - var, 0)))
+    rows += [(_PRIORITY["threshold"], 1.0 * (losses > x)) for x in request.thresholds if floor <= x < ceiling]
     for spec in request.ubsr:
         shortfall = Shortfall.parse(spec, sample.unit)
-        excess = (losses - sample.ubsr(shortfall).value) / shortfall.unit
-        rows.append(("ubsr", shortfall.value(excess) - shortfall.value(excess.min())))
-    rows = [(kind, row / row.max()) for kind, row in rows if np.isfinite(row).all() and np.ptp(row) > 0]
-    table = np.array([row for _, row in rows]).reshape(len(rows), len(losses))
-    # The same relative error in a probability moves a quantile more where the tail is shallow.
-    depth = (table @ sample.weights) ** 2 / (table**2 @ sample.weights).clip(1e-300) / len(losses)
-    return table, np.array([_PRIORITY[kind] for kind, _ in rows]) * depth.clip(1e-7, 0.05) ** 0.25
+        values = shortfall.value((losses - sample.ubsr(shortfall).value) / shortfall.unit)
+        rows.append((_PRIORITY["ubsr"], values - values.min()))
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +96,28 @@ class Evidence:
     weights: Floats
     payoffs: Floats  # by measure
     priorities: Floats
+    effective: float
+
+    @property
+    def doubt(self) -> float:
+        """The share of the scenarios that should not follow pilots that saw so little."""
+        return min(5 / (5 + self.effective), 0.5)
 
     def allocate(self, broad: Floats) -> tuple[Floats, float]:
         """The best masses for the rungs that ``broad`` has, and the geometric mean of their variances."""
         rungs = broad.shape[1]
         squares = self.weights * (self.payoffs**2 if rungs > 1 else self._residual_squares)
         free, urgency = broad, self.priorities
+        spread = self.doubt + (_BROAD if rungs == 1 else 2 * _BROAD)
         for turn in range(15):
-            mass = defended(_BROAD * broad + (1 - _BROAD) * free)
+            mass = defended(spread * broad + (1 - spread) * free)
             terms = squares / self._density(mass)
             terms /= terms.sum(axis=1, keepdims=True).clip(1e-300)
             if turn in (3, 6, 9):
                 urgency = np.sqrt(urgency * self.priorities * self._regrets(mass, terms))
             free = np.sqrt(free * (self._blame(mass, urgency @ terms) * free / mass.clip(1e-300) @ _NEAR))
             free = free / free.sum() if free.any() else broad
-        mass = defended(_BROAD * broad + (1 - _BROAD) * ((1 - _SKIRTS) * free + _SKIRTS * free @ _FAR))
+        mass = defended(spread * broad + (1 - spread) * ((1 - _SKIRTS) * free + _SKIRTS * free @ _FAR))
         variances = (squares / self._density(mass)).mean(axis=1)
         if rungs > 1:
             variances = np.maximum(

@@ -20,9 +20,8 @@ from creditais.sampling.twisting import RUNGS
 from creditais.simulator import REPLICATES
 
 _LONGEST_LEARNING = 10_000
-_LUCK_WORTH_TWISTING = 0.035
 # A scenario's time in units of one obligor's draw: outside the kernel, and the kernel's factor if it twists.
-_OVERHEAD, _TWISTING_COST = 900, 2.2
+_OVERHEAD, _TWISTING_COST = 900, 2.6
 # Pilots miss rare heavy weights, and so flatter a proposal without twisting by about this factor.
 _FLATTERY = 1.3
 
@@ -69,7 +68,7 @@ def _auto(problem: Problem, settings: Settings) -> Plan:
     lesson = learn(problem, settings.tuning, Stream(settings.seed, LEARNING), min(settings.budget // 20, 500))
     outline = problem.outline
     rays, rarity, _ = _with_learned(problem, lesson.proposal.means[-1])
-    twists = problem.twists if outline.luck > _LUCK_WORTH_TWISTING else None
+    twists = problem.twists if outline.needs_luck else None
     broad = broad_mass(rarity, 1 if twists is None else 1 + RUNGS, outline.reach)
     proposal = Stratified(rays, defended(broad), twists)
     size = _pilot_size(problem, settings, broad)
@@ -87,7 +86,7 @@ def _auto(problem: Problem, settings: Settings) -> Plan:
             continue
         mass, variance = evidence.allocate(broad)
         proposal = replace(proposal, mass=mass)
-        if twists is not None and len(pilots) == 2:
+        if twists is not None and len(pilots) == 2 and evidence.doubt < 0.1:
             mass, plain_variance = evidence.allocate(broad_mass(rarity, 1, outline.reach))
             if _FLATTERY * plain_variance < variance * _twisting_cost(problem):
                 proposal = Stratified(rays, mass)

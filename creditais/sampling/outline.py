@@ -12,6 +12,8 @@ from creditais.sampling.sketch import Sketch
 from creditais.sampling.twisting import frontier
 
 _RADII = np.linspace(0, 11, 221)
+_LUCK_THAT_MATTERS = 0.025  # its share of a measure's rarity
+_LARGE_NAME = 0.15  # its share of the loss at the shallowest measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +23,14 @@ class Outline:
     rays: Rays
     curve: Floats  # roughly the quantile at each of `_RADII`
     reach: tuple[float, float]  # the radii between which the measures lie
-    luck: float  # the largest share of a measure's rarity that is owed to the obligors' own noise
+    needs_luck: bool  # whether the obligors' own noise matters enough to try twisting
 
     @classmethod
     def of(cls, sketch: Sketch, request: Request, unit: float) -> "Outline":
         levels = [max(float(special.ndtri(alpha)), 0.5) for alpha in request.alpha]
         main = float(np.clip(max(levels, default=3.0), 2, 8))
         first = climb(sketch, main)[0][0]
-        loss, along, _ = frontier(sketch, first, _RADII)
+        loss, along = frontier(sketch, first, _RADII, sketch.stake)
         curve = np.maximum.accumulate(loss)
         inside = [x for x in request.thresholds if x < curve[-1]]
         radii = [*levels, *(level + 0.4 for level in levels), *np.interp(inside, curve, _RADII)]
@@ -36,7 +38,10 @@ class Outline:
         reach = max(min(radii, default=3.0), 0.5), max(max(radii, default=3.0), 1.0)
         others = [radius for radius in np.clip(reach, 2, 8) if abs(radius - main) > 1]
         luck = 1 - (np.interp(reach, _RADII, along) / reach).min() ** 2
-        return cls(find_rays(sketch, first, [main, *others]), curve, reach, float(luck))
+        lumpy = sketch.stake.max() > _LARGE_NAME * np.interp(reach[0], _RADII, curve)
+        return cls(
+            find_rays(sketch, first, [main, *others]), curve, reach, bool(luck > _LUCK_THAT_MATTERS or lumpy)
+        )
 
     @property
     def has_rival(self) -> bool:

@@ -27,8 +27,7 @@ class Sketch:
     def of(cls, book: Portfolio, model: Model) -> "Sketch":
         stake = book.default_losses()
         names, count = _representatives(model.classes(), stake, book.pd)
-        explained = np.minimum(book.factors.systematic_variance()[names], 1 - 1e-12)
-        softness = _STEEPEST / np.maximum(np.sqrt(explained / (1 - explained)), _STEEPEST)
+        softness = _STEEPEST / np.maximum(model.steepness[names], _STEEPEST)
         return cls(model.select(names), stake[names], count, book.pd[names], softness)
 
     def probits(self, z: Floats) -> Floats:

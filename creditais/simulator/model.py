@@ -4,7 +4,7 @@ The first coordinates are the principal components of the factors, largest first
 A Student-t copula adds a last one, whose quantile is that of the χ² variable: larger means more defaults.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -29,15 +29,18 @@ class Model:
     threshold: Floats
     slopes: Floats
     sector: Ints | None
+    steepness: Floats  # the standard deviation of slopesᵢ · root z
     df: float | None
 
     @classmethod
     def of(cls, book: Portfolio) -> "Model":
         factors = book.factors
-        noise = np.sqrt(np.maximum(1 - factors.systematic_variance(), SMALLEST_NOISE**2))
+        explained = factors.systematic_variance().clip(0, 1)
+        noise = np.sqrt(np.maximum(1 - explained, SMALLEST_NOISE**2))
         slopes = factors.loadings / (noise if factors.sector is not None else noise[:, None])
         threshold = _quantiles(book.pd, book.df) / noise
-        return cls(_principal_root(factors.correlation), threshold, slopes, factors.sector, book.df)
+        root = _principal_root(factors.correlation)
+        return cls(root, threshold, slopes, factors.sector, np.sqrt(explained) / noise, book.df)
 
     @property
     def dimension(self) -> int:
@@ -45,7 +48,12 @@ class Model:
 
     def select(self, obligors: Ints) -> "Model":
         sector = None if self.sector is None else self.sector[obligors]
-        return replace(self, threshold=self.threshold[obligors], slopes=self.slopes[obligors], sector=sector)
+        threshold, slopes, steepness = (
+            self.threshold[obligors],
+            self.slopes[obligors],
+            self.steepness[obligors],
+        )
+        return Model(self.root, threshold, slopes, sector, steepness, self.df)
 
     def factors(self, z: Floats) -> Floats:
         """A row for each factor and a column for each column of z."""
@@ -60,9 +68,17 @@ class Model:
 
     def probits(self, z: Floats) -> Floats:
         """Φ⁻¹ of the default probabilities, obligors by columns of z. For a few columns only."""
+        return self.threshold[:, None] * self.scale(z) + self._driven(z)
+
+    def probabilities_along(self, ray: Floats, along: float) -> Floats:
+        """The default probabilities given only the coordinate along a ray. Rough for a t copula."""
+        across = np.maximum(self.steepness**2 - self._driven(ray[:, None])[:, 0] ** 2, 0)
+        probabilities: Floats = special.ndtr(self.probits(along * ray[:, None])[:, 0] / np.sqrt(1 + across))
+        return probabilities.clip(1e-30, 1 - 1e-12)
+
+    def _driven(self, z: Floats) -> Floats:
         factors = self.factors(z)
-        driven = self.slopes @ factors if self.sector is None else self.slopes[:, None] * factors[self.sector]
-        return self.threshold[:, None] * self.scale(z) + driven
+        return self.slopes @ factors if self.sector is None else self.slopes[:, None] * factors[self.sector]
 
     def pull_back(self, z: Floats, weights: Floats) -> Floats:
         """The gradient in z of a weighted sum of the probits, for each column of z and of the weights."""
