@@ -44,7 +44,7 @@ def _tails(subjects: Sequence[Subject], tails: Sequence[TailCurve], units: list[
     columns = 2 if max(len(subject.name) for subject in subjects) > 18 else 4
     chart = Chart.of_height(3.5 + 0.16 * lines / (columns - 0.5))
     axes = chart.subplots()
-    chances = [3 * rarest_chance(result) for _, result, _ in subjects if isinstance(result, Run)]
+    chances = [rarest_chance(result) for _, result, _ in subjects if isinstance(result, Run)]
     chances += [(1 - alpha) / 10 for _, result, _ in subjects for alpha in result.request.alpha]
     floor = chance_axis(axes, min(chances, default=1e-4), max(0.01, *(tail.value.max() for tail in tails)))
     entries = []

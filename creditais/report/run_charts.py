@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from creditais.analysis import Contributions, Run
-from creditais.arrays import Ints
+from creditais.arrays import Floats, Ints
 from creditais.measures import TailCurve, format_level
 from creditais.report.canvas import BLUE, COLOURS, GREY, INK, RED, Chart
 from creditais.report.curves import Trace, rarest_chance, traces_of
@@ -19,12 +19,12 @@ from creditais.report.scales import chance_axis, finite, log_x_axis, money_axis,
 from creditais.sampling import Learning
 
 _MOST_COORDINATES, _MOST_STEPS, _MOST_RESTARTS = 5, 600, 200
-_MARKS = {"var": ("o", INK, -9, "right"), "es": ("D", RED, 9, "left")}
+_MARKS = {"var": ("o", INK), "es": ("D", RED)}
 
 
 def run_charts(run: Run, tail: TailCurve) -> dict[str, Chart]:
     charts = {"tail": _tail(run, tail)}
-    if run.shares is not None and run.shares.alpha.size:
+    if run.shares is not None and (run.shares.es.any() or run.shares.var.any()):
         charts["contributions"] = _contributions(run.shares)
     if traces := traces_of(run):
         charts["convergence"] = _convergence(traces)
@@ -44,7 +44,7 @@ def _tail(run: Run, curve: TailCurve) -> Chart:
     chart = Chart.of_height(3.7)
     axes = chart.subplots()
     highest = max(curve.value.max(), 0.01, *(1 - alpha for alpha in run.request.alpha))
-    floor = chance_axis(axes, 3 * rarest_chance(run), highest)
+    floor = chance_axis(axes, rarest_chance(run), highest)
     line, band = draw_tail(axes, curve, floor, BLUE)
     axes.set_xlim(curve.threshold[0], curve.threshold[-1])
     for name in _MARKS:
@@ -56,21 +56,27 @@ def _tail(run: Run, curve: TailCurve) -> Chart:
 
 def _mark(axes: Axes, run: Run, name: str, floor: float) -> None:
     """Mark VaR or ES at the height of its level. A label that would cover the one below is left out."""
-    marker, colour, offset, side = _MARKS[name]
+    marker, colour = _MARKS[name]
     rows = [row for row in run.measures if row["name"] == name and math.isfinite(row["value"])]
-    (left, right), labelled = axes.get_xlim(), -math.inf
+    labelled = -math.inf
     for row in sorted(rows, key=lambda row: -row["alpha"]):
         loss, chance = row["value"], 1 - row["alpha"]
         axes.vlines(loss, floor, chance, colors=colour, linewidth=0.8, linestyles=":")
         axes.plot(loss, chance, marker, color=colour, markersize=6, zorder=4)
         height = math.log(chance / floor) / math.log(axes.get_ylim()[1] / floor)
         if height - labelled > 0.06:
-            room = (loss - left if side == "right" else right - loss) / (right - left)
-            other = "left" if side == "right" else "right"
-            shift, align = ((offset, 0), side) if room > 0.16 else ((-offset / 2, -1.3 * offset), other)
+            shift, align = _label_place(axes, name, loss)
             text = axes.annotate(measure_label(row), (loss, chance), shift, textcoords="offset points")
             text.set(ha=align, va="center", color=colour, fontweight="bold", in_layout=False)
             labelled = height
+
+
+def _label_place(axes: Axes, name: str, loss: float) -> tuple[tuple[int, int], str]:
+    """An offset in points and an alignment that keep a label clear of the falling curve."""
+    left, right = axes.get_xlim()
+    if name == "es":
+        return (8, 1), "left"
+    return ((-7, -8), "right") if loss - left > 0.15 * (right - left) else ((5, 11), "left")
 
 
 def _contributions(shares: Contributions) -> Chart:
@@ -94,7 +100,7 @@ def _contributions(shares: Contributions) -> Chart:
 def _convergence(traces: list[Trace]) -> Chart:
     columns = min(len(traces), 2)
     rows = math.ceil(len(traces) / columns)
-    chart = Chart.of_height(0.5 + 2.1 * rows)
+    chart = Chart.of_height(0.3 + 2.0 * rows)
     for place, trace in enumerate(traces, 1):
         _draw_trace(chart.add_subplot(rows, columns, place), trace)
     return chart
@@ -105,15 +111,23 @@ def _draw_trace(axes: Axes, trace: Trace) -> None:
     axes.plot(trace.scenarios, finite(value), "o-", color=BLUE, markersize=3)
     if math.isfinite(value[-1]):
         axes.axhline(value[-1], color=GREY, linewidth=0.8, linestyle="--")
-    known = trace.estimates[np.isfinite(trace.estimates)]
-    axes.update_datalim([(x, y) for x in trace.scenarios[[0, -1]] for y in known if known.size] or [(1, 0)])
-    axes.autoscale_view()
-    bottom, top = axes.set_ylim(axes.get_ylim())  # an interval with no end runs to the edge
+    bottom, top = axes.set_ylim(_view(trace.estimates))
     band = np.clip(low, bottom, top), np.clip(high, bottom, top)
     axes.fill_between(trace.scenarios, *band, color=BLUE, alpha=0.2, linewidth=0)
-    log_x_axis(axes, "Scenarios simulated")
+    log_x_axis(axes, "Scenarios in the estimate")
     money_axis(axes.yaxis, "Chance" if trace.row["name"] == "tail_probability" else "Loss", 5)
     axes.set_title(measure_label(trace.row))
+
+
+def _view(estimates: Floats) -> tuple[float, float]:
+    """Every estimate and the last interval. Earlier intervals that are far wider run to the edge."""
+    value, low, high = finite(estimates[-1])
+    near = estimates[np.abs(finite(estimates) - value) <= 4 * (high - low)]
+    known = np.concatenate([estimates[:, 0], estimates[-1], near])
+    known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
+    bottom, top = float(known.min()), float(known.max())
+    margin = 0.08 * (top - bottom if top - bottom > 1e-9 * abs(top) else abs(top) or 1.0)
+    return bottom - margin, top + margin
 
 
 def _learning(learning: Learning, has_scale: bool) -> Chart:

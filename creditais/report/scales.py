@@ -25,7 +25,9 @@ def finite(values: ArrayLike) -> Floats:
 def money_axis(axis: Axis, label: str, ticks: int = 8) -> None:
     """Call it once the data are drawn, since their size decides the unit."""
     size = np.abs(axis.get_view_interval()).max()
-    unit, word = next(((unit, word) for unit, word in _UNITS if 5 * unit <= size < 1e18), (1.0, ""))
+    unit, word = next(
+        ((unit, word) for unit, word in _UNITS if max(5 * unit, 50_000) <= size < 1e18), (1.0, "")
+    )
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / unit:z,.10g}"))
     axis.set_label_text(", ".join(filter(None, [label, word])))
@@ -33,7 +35,7 @@ def money_axis(axis: Axis, label: str, ticks: int = 8) -> None:
 
 def chance_axis(axes: Axes, lowest: float, highest: float) -> float:
     """Make y the log of a probability, over whole decades. Returns its lower end."""
-    bottom, top = math.floor(math.log10(lowest) + 1e-9), min(math.ceil(math.log10(highest)), 0)
+    bottom, top = math.floor(math.log10(lowest) + 1e-6), min(math.ceil(math.log10(highest)), 0)
     bottom = min(bottom, top - 1)
     axes.set_yscale("log")
     axes.set_ylim(10.0**bottom, 1.3 * 10.0**top)
@@ -57,7 +59,7 @@ def log_x_axis(axes: Axes, label: str) -> None:
     low, high = axes.get_xlim()
     steps = (1,) if high > 150 * low else (1, 3) if high > 15 * low else (1, 2, 5)
     axes.xaxis.set_major_locator(LogLocator(subs=steps) if high > 4 * low else MaxNLocator(4))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.9g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.12g}"))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel(label)
 

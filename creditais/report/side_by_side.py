@@ -9,16 +9,7 @@ from creditais.report.sections import Section
 from creditais.report.subjects import Subject
 
 _MOST_COLUMNS = 3  # in one table, so that it fits a printed page
-_ORDER = (
-    "expected_loss",
-    "var",
-    "es",
-    "economic_capital",
-    "tail_probability",
-    "ubsr",
-    "bregman",
-    "mean_loss",
-)
+_COMPARED = ("expected_loss", "var", "es", "economic_capital", "tail_probability", "ubsr", "bregman")
 
 
 def side_by_side(subjects: Sequence[Subject], sections: Sequence[Section]) -> dict[str, Any]:
@@ -27,12 +18,14 @@ def side_by_side(subjects: Sequence[Subject], sections: Sequence[Section]) -> di
     ratios = [
         {"section": study, "cells": {f"{c['label']}, {c['method']}": c for c in study["ratio_cells"]}}
         for study in studies
+        if len(studies) > 1
     ]
     return {
         "labels": _labels(subjects),
         "blocks": _blocks(measures),
         "ratio_labels": list(dict.fromkeys(label for column in ratios for label in column["cells"])),
         "ratio_blocks": _blocks(ratios),
+        "exposures_differ": len({section["book"]["exposure"] for section in sections}) > 1,
         "has_study": bool(studies),
         "warnings": [f"{section['name']}: {text}" for section in sections for text in section["warnings"]],
     }
@@ -44,9 +37,9 @@ def _column(subject: Subject, section: Section) -> dict[str, Any]:
 
 
 def _labels(subjects: Sequence[Subject]) -> list[str]:
-    """Every measure that any subject has, with the levels of one measure together."""
-    rows = [row for subject in subjects for row in subject.measures]
-    rows.sort(key=lambda row: (_ORDER.index(row["name"]), row.get("alpha", row.get("threshold", 0.0))))
+    """The measures that any subject has, with the levels of one measure together."""
+    rows = [row for subject in subjects for row in subject.measures if row["name"] in _COMPARED]
+    rows.sort(key=lambda row: (_COMPARED.index(row["name"]), row.get("alpha", row.get("threshold", 0.0))))
     return list(dict.fromkeys(map(measure_label, rows)))
 
 
