@@ -75,7 +75,8 @@ class Simulator:
 
         calls = []
         for part, count in _calls(len(scenarios.index)):
-            known = Outcome(*(_stacked(values[..., part], np.float32) for values in outcome))
+            fills = zip(outcome, (0, 0, 1), strict=True)  # the kernel divides by the posterior
+            known = Outcome(*(_stacked(values[..., part], np.float32, fill=fill) for values, fill in fills))
             calls.append((compiled.on_device((self._blocks(scenarios, part), known)), count))
         fixed = payoff, np.array(parameters, np.float32), *self._tables, scenarios.key
         loans, slots = self._loans_by_slot
