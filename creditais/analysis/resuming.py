@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+import shlex
+import sys
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +17,7 @@ from creditais.analysis.simulation import Job
 from creditais.analysis.trees import book_tree
 from creditais.errors import InputError
 from creditais.sampling import Executor, Progress
-from creditais.store.checkpoint import claim
+from creditais.store.checkpoint import Checkpoint, claim
 from creditais.store.files import check_writable
 
 
@@ -30,23 +33,50 @@ def run_to_file(
 ) -> Run:
     """Run the job and store it. With ``any_seed``, resuming takes over the earlier seed."""
     check_writable(out, force or resume)
-    with claim(out) as checkpoint:
-        earlier = checkpoint.identity() if resume else None
-        if earlier is not None:
-            job = _with_seed(job, earlier["seed"]) if any_seed else job
-            _refuse_changes(earlier, identity(job) | {"versions": library_versions()}, out)
-        elif resume and out.exists() and (not force or finished_run(job, out, any_seed)):
-            run = load_run(out)
-            _refuse_changes(
-                identity(job_of(run)), identity(_with_seed(job, run.seed) if any_seed else job), out
-            )
+    way_on = f"To go on, repeat the command with --resume --out {shlex.quote(str(out))}"
+    with claim(out, _note, way_on) as checkpoint:
+        if resume and checkpoint.exists():
+            job = _resumed(job, checkpoint, out, any_seed, force)
+        elif resume and (run := _already_there(job, out, any_seed, force)) is not None:
+            _note(f"{out} is already finished.")
             return run
         else:
             check_writable(out, force)
-            checkpoint.begin(identity(job) | {"versions": library_versions()})
+            if resume:
+                _note(f"There is no interrupted run for {out}. Starting afresh.")
+            elif checkpoint.exists():
+                _note(f"Starting afresh. Without --resume the checkpoint in {checkpoint.folder} is dropped.")
+            checkpoint.begin(_record(job, force))
         run = job.run(executor, checkpoint, progress)
         run.save(out)
     return run
+
+
+def bring_up_to_date(
+    job: Job,
+    out: Path,
+    executor: Callable[[], Executor],
+    *,
+    redo: bool,
+    any_seed: bool,
+    progress: Progress | None = None,
+) -> tuple[Run, bool]:
+    """Make ``out`` hold this job with the least work: keep it, resume it or replace it.
+
+    Also says whether it was kept. The executor is asked for only if there is work.
+    """
+    with claim(out, _note, "To go on, repeat the command.") as checkpoint:
+        if not redo and (run := finished_run(job, out, any_seed)) is not None:
+            return run, True
+        try:
+            job = _resumed(job, checkpoint, out, any_seed, force=True)
+        except InputError:
+            if checkpoint.exists():
+                _note(f"Starting afresh: the checkpoint in {checkpoint.folder} does not fit this job.")
+            checkpoint.begin(_record(job, force=True))
+        run = job.run(executor(), checkpoint, progress)
+        run.save(out)
+    return run, False
 
 
 def finished_run(job: Job, out: Path, any_seed: bool) -> Run | None:
@@ -84,18 +114,56 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(json.dumps(value.tolist() if isinstance(value, np.ndarray) else value).encode())
 
 
+def _record(job: Job, force: bool) -> dict[str, Any]:
+    """What a checkpoint remembers. Another release of a library may draw other scenarios."""
+    return {**identity(job), "versions": library_versions(), "force": force}
+
+
+def _resumed(job: Job, checkpoint: Checkpoint, out: Path, any_seed: bool, force: bool) -> Job:
+    """The job of the interrupted run, if that is this one."""
+    earlier = checkpoint.identity() or {}
+    if not (isinstance(earlier.get("seed"), int) and isinstance(earlier.get("versions"), dict)):
+        raise InputError(f"The checkpoint in {checkpoint.folder} is damaged. Start afresh without --resume.")
+    job = _with_seed(job, earlier["seed"]) if any_seed else job
+    _refuse_changes(earlier | earlier["versions"], identity(job) | library_versions(), out)
+    # A kill between storing the run and dropping its checkpoint leaves both.
+    check_writable(out, force or bool(earlier.get("force")) or finished_run(job, out, False) is not None)
+    return job
+
+
+def _already_there(job: Job, out: Path, any_seed: bool, force: bool) -> Run | None:
+    """The finished run. Anything else at ``out`` is an error, unless it may be replaced."""
+    if force or not out.exists():
+        return finished_run(job, out, any_seed)
+    run = load_run(out)
+    _refuse_changes(identity(job_of(run)), identity(_with_seed(job, run.seed) if any_seed else job), out)
+    return run
+
+
 def _with_seed(job: Job, seed: int) -> Job:
     return replace(job, settings=replace(job.settings, seed=seed))
 
 
 def _refuse_changes(earlier: dict[str, Any], now: dict[str, Any], out: Path) -> None:
-    changes = [
-        "the book has changed" if key == "book" else f"{key} was {earlier.get(key)} and is now {value}"
-        for key, value in now.items()
-        if earlier.get(key) != value
-    ]
+    changes = [_change(key, earlier.get(key), now[key]) for key in now if earlier.get(key) != now[key]]
     if changes:
         raise InputError(
             f"Cannot resume {out}: {'; '.join(changes)}. "
             "Repeat the earlier command, or start afresh without --resume."
         )
+
+
+def _change(key: str, earlier: Any, now: Any) -> str:
+    if key == "book":
+        return "the book has changed, or the options for reading it"
+    return f"{key.replace('_', '-')} was {_shown(earlier)} and is now {_shown(now)}"
+
+
+def _shown(value: Any) -> str:
+    if value is None or value == []:
+        return "not set"
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _note(message: str) -> None:
+    print(f"Note: {message}", file=sys.stderr)

@@ -9,6 +9,7 @@ import click
 
 from creditais import __version__
 from creditais.errors import CreditaisError, InputError
+from creditais.store.interrupts import interruptible
 
 COMMANDS = {
     "run": "Simulate a book, print its risk figures and store the run.",
@@ -59,6 +60,7 @@ def cli() -> None:
     """How much can a credit portfolio lose? VaR, expected shortfall and shortfall risk, with error bars."""
 
 
+@interruptible()
 def main() -> None:
     """Run as a program. The process is ours here, so process-wide settings may change."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,12 +1,15 @@
-"""The folder OUT.partial: a lock on OUT, and the scenarios so far, in files that are never changed."""
+"""The folder OUT.partial: a lock on OUT, and the scenarios so far, in files that are never changed.
 
+``identity.json`` says what the run was asked to do. A part, ``from-N.bin``, holds scenarios from number N on:
+a SHA-256 digest, and then a loss and a weight for each as little-endian doubles. The digest also covers N and
+the identity, so that a part counts only in its own place in its own run.
+"""
+
+import hashlib
 import json
-import shutil
 import time
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,95 +17,127 @@ import numpy as np
 
 from creditais.arrays import Floats
 from creditais.errors import CreditaisError, InputError
-from creditais.store.files import replacing, write_text
+from creditais.store.files import remove_leftovers, replacing, write_text
+from creditais.store.locks import locked
 
-_SECONDS_BETWEEN = 2.0
+SECONDS_BETWEEN = 2.0
+_DIGEST_BYTES = 32
+
+Note = Callable[[str], None]
 
 
 class Checkpoint:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    """The `Journal` of a run that goes to a file. Call `begin` or `identity` before the rest."""
+
+    def __init__(self, folder: Path, note: Note) -> None:
+        self.folder, self._note = folder, note
+        self._identity_file, self._identity = folder / "identity.json", ""
         self._count, self._last = 0, time.monotonic()
         self._waiting: list[Floats] = []
 
+    def exists(self) -> bool:
+        return self._identity_file.exists()
+
     def identity(self) -> dict[str, Any] | None:
-        """What the interrupted run was asked to do, or None if there is no such run."""
+        """What the interrupted run was asked to do, or None if there is no readable record of one."""
         try:
-            identity: dict[str, Any] = json.loads((self.folder / "identity.json").read_text(encoding="utf-8"))
-        except FileNotFoundError:
-            return None
+            self._identity = self._identity_file.read_text(encoding="utf-8")
+            identity = json.loads(self._identity)
         except (OSError, ValueError):
-            raise InputError(f"The checkpoint in {self.folder} is damaged. Run without --resume.") from None
-        return identity
+            return None
+        return identity if isinstance(identity, dict) else None
 
     def begin(self, identity: dict[str, Any]) -> None:
-        for part in self.parts():
-            part.unlink()
-        write_text(self.folder / "identity.json", json.dumps(identity))
+        self.clear()
+        self._identity = json.dumps(identity)
+        write_text(self._identity_file, self._identity)
+
+    def clear(self) -> None:
+        """Remove our own files, and no others."""
+        for path in (self._identity_file, *self.parts(), *self.folder.glob(".*.????????.tmp")):
+            with suppress(OSError):
+                path.unlink()
+
+    def parts(self) -> list[Path]:
+        return sorted(self.folder.glob("from-*.bin"))
 
     def saved(self) -> tuple[Floats, Floats]:
         """The losses and weights up to the first part that is missing or fails its checksum."""
-        parts, self._count = [np.empty((2, 0))], 0
-        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            while True:
-                with self._part().open("rb") as file:
-                    parts.append(np.load(file)["scenarios"])
-                self._count += parts[-1].shape[1]
-        losses, weights = np.hstack(parts)
+        parts, self._count = [np.empty((0, 2))], 0
+        while (part := self._read_part()) is not None:
+            parts.append(part)
+            self._count += len(part)
+        if any(path >= self._next_part() for path in self.parts()):
+            self._note(f"{self._next_part()} is damaged or missing. Its scenarios are simulated again.")
+        if self._count:
+            self._note(f"Resuming with {self._count:,} saved scenarios.")
+        losses, weights = np.vstack(parts).T
         return losses, weights
 
     def record(self, losses: Floats, weights: Floats) -> None:
-        self._waiting.append(np.stack([losses, weights]))
-        if time.monotonic() - self._last >= _SECONDS_BETWEEN:
+        self._waiting.append(np.column_stack([losses, weights]))
+        if time.monotonic() - self._last >= SECONDS_BETWEEN:
             self.flush()
 
     def flush(self) -> None:
         if self._waiting:
-            scenarios, path = np.hstack(self._waiting), self._part()
-            self._waiting, self._count = [], self._count + scenarios.shape[1]
-            with replacing(path) as temporary, temporary.open("wb") as file:
-                np.savez(file, scenarios=scenarios)
+            scenarios = np.vstack(self._waiting)
+            content = scenarios.astype("<f8").tobytes()
+            with replacing(self._next_part()) as temporary:
+                temporary.write_bytes(self._digest(content) + content)
+            self._waiting, self._count = [], self._count + len(scenarios)
         self._last = time.monotonic()
 
-    def _part(self) -> Path:
-        return self.folder / f"from-{self._count:010d}.npz"
+    def _read_part(self) -> Floats | None:
+        try:
+            stored = self._next_part().read_bytes()
+        except OSError:
+            return None
+        digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        whole = content and digest == self._digest(content)
+        return np.frombuffer(content, "<f8").reshape(-1, 2) if whole else None
 
-    def parts(self) -> list[Path]:
-        return list(self.folder.glob("from-*.npz"))
+    def _next_part(self) -> Path:
+        return self.folder / f"from-{self._count:010d}.bin"
+
+    def _digest(self, content: bytes) -> bytes:
+        return hashlib.sha256(f"{self._identity} {self._count} ".encode() + content).digest()
 
 
 @contextmanager
-def claim(out: Path) -> Iterator[Checkpoint]:
-    """Hold ``out`` against other runs. The checkpoint stays after an interruption or a late failure."""
-    from filelock import FileLock, Timeout
+def claim(out: Path, note: Note, way_on: str) -> Iterator[Checkpoint]:
+    """Hold ``out`` against other runs. The checkpoint stays after an interruption or a late failure.
 
-    checkpoint = Checkpoint(out.with_name(f"{out.name}.partial"))
-    lock = FileLock(checkpoint.folder / "lock", timeout=0)
+    ``way_on`` is then added to the message, to tell the user how to resume.
+    """
+    checkpoint = Checkpoint(out.with_name(f"{out.name}.partial"), note)
+    if_taken = f"Another run is writing {out}. Wait for it, or choose another --out."
     try:
-        checkpoint.folder.mkdir(exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another run is writing {out}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise CreditaisError(
-            f"Cannot write {checkpoint.folder}: {error.strerror}. Choose another --out."
-        ) from None
-    keep = checkpoint.folder.joinpath("identity.json").exists()
-    try:
-        for left_over in out.parent.glob(f".{escape(out.name)}.????????.tmp"):
-            left_over.unlink(missing_ok=True)
-        yield checkpoint
-        keep = False
-    except KeyboardInterrupt as interrupt:
-        keep = True
-        with suppress(CreditaisError):
-            checkpoint.flush()
-        interrupt.add_note(f"To go on, repeat the command with --resume --out {out}")
-        raise
-    except Exception:
-        keep = keep or bool(checkpoint.parts())
-        raise
+        with locked(checkpoint.folder / "lock", if_taken), _kept_on_failure(checkpoint, way_on):
+            remove_leftovers(out)
+            yield checkpoint
     finally:
-        if not keep:
-            shutil.rmtree(checkpoint.folder, ignore_errors=True)
-        lock.release()
+        with suppress(OSError):  # unless it holds a checkpoint, or another run's lock
+            checkpoint.folder.rmdir()
+
+
+@contextmanager
+def _kept_on_failure(checkpoint: Checkpoint, way_on: str) -> Iterator[None]:
+    inherited = checkpoint.exists()
+    try:
+        yield
+    except InputError:  # resuming would only meet it again
+        if not inherited:
+            checkpoint.clear()
+        raise
+    except BaseException as error:
+        with suppress(CreditaisError, MemoryError):
+            checkpoint.flush()
+        if isinstance(error, KeyboardInterrupt):
+            error.add_note(way_on)
+        elif not inherited and not checkpoint.parts():
+            checkpoint.clear()
+        elif isinstance(error, CreditaisError) and checkpoint.parts():
+            raise CreditaisError(f"{error} {way_on}") from None
+        raise
+    checkpoint.clear()

@@ -1,6 +1,8 @@
 """Writing files so that a kill or a full disk leaves either the whole new file or the old one."""
 
 import csv
+import errno
+import hashlib
 import json
 import math
 import os
@@ -8,10 +10,13 @@ import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from glob import escape
 from pathlib import Path
 from typing import Any
 
 from creditais.errors import CreditaisError, InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_writable(path: Path, force: bool) -> None:
@@ -25,13 +30,28 @@ def check_writable(path: Path, force: bool) -> None:
         with tempfile.TemporaryFile(dir=path.parent):
             pass
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise refusal(path, error) from None
+
+
+def refusal(path: Path, error: OSError) -> CreditaisError:
+    """A full disk is a failure. Any other place that cannot be written is bad input."""
+    if error.errno in _NO_ROOM:
+        return _failure(path, error)
+    return InputError(f"Cannot write {path}: {error.strerror}. Choose another place.")
+
+
+def _failure(path: Path, error: OSError) -> CreditaisError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    remedy = "Free some disk space or choose" if error.errno in _NO_ROOM else "Choose"
+    return CreditaisError(
+        f"Could not write {path}: {reason}. Earlier files are unchanged. {remedy} another place."
+    )
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside ``path``, which becomes ``path`` once it is whole and on disk."""
-    temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = path.with_name(f".{_short_name(path)}.{secrets.token_hex(4)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
@@ -39,14 +59,22 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         temporary.replace(path)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise CreditaisError(
-            f"Could not write {path}: {reason}. Earlier files are unchanged. "
-            "Free some disk space or choose another place."
-        ) from None
+        raise _failure(path, error) from None
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def remove_leftovers(path: Path) -> None:
+    """Remove what a killed writer of ``path`` left behind. The caller must hold a lock on ``path``."""
+    for leftover in path.parent.glob(f".{escape(_short_name(path))}.????????.tmp"):
+        with suppress(OSError):
+            leftover.unlink()
+
+
+def _short_name(path: Path) -> str:
+    name = os.fsencode(path.name)
+    return path.name if len(name) <= 200 else hashlib.sha256(name).hexdigest()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,0 +1,101 @@
+import signal
+
+import h5py
+import numpy as np
+import pytest
+
+import creditais
+from creditais.analysis.resuming import finished_run, job_of
+from creditais.store.hdf5 import kind_of, read_tree, texts, write_tree
+from creditais.store.interrupts import held_back
+from tests.store.processes import BOOKS, invoke
+
+
+@pytest.fixture(scope="module")
+def run():
+    return creditais.simulate(creditais.read_portfolio(BOOKS / "hedged"), samples=10_000, seed=1)
+
+
+@pytest.fixture
+def file(run, tmp_path):
+    run.save(tmp_path / "run.h5")
+    return tmp_path / "run.h5"
+
+
+def assert_refused(file, message):
+    result = invoke("show", file)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.count("\n") == 1 and message in result.stderr and str(file) in result.stderr
+    assert kind_of(file) is None
+
+
+def test_a_tree_comes_back(tmp_path):
+    tree = {"n": 3, "none": None, "inner": {"text": texts(["é", ""]), "empty": np.empty((0, 2))}}
+    write_tree(tmp_path / "a.h5", "test", tree)
+    kind, back = read_tree(tmp_path / "a.h5")
+    assert (kind, back["n"], "none" in back) == ("test", 3, False)
+    assert (back["inner"]["text"].tolist(), back["inner"]["empty"].shape) == (["é", ""], (0, 2))
+
+
+def test_plain_h5py_reads_a_run(run, file):
+    with h5py.File(file) as stored:
+        assert stored.attrs["format_version"] == 1
+        assert np.array_equal(stored["samples/loss"], run.losses)
+
+
+def test_a_stored_run_is_known_as_the_same_job(run, file):
+    assert finished_run(job_of(run), file, any_seed=False) is not None
+
+
+@pytest.mark.parametrize("end", [0, 7, 2000, 100_000, -100, -1])
+def test_a_truncated_file(end, file):
+    file.write_bytes(file.read_bytes()[:end])
+    assert_refused(file, "cut short")
+
+
+def test_a_flipped_bit_anywhere(file):
+    whole, generator = file.read_bytes(), np.random.default_rng(1)
+    in_text = whole.index(b"Corporate")
+    for place in [0, in_text, len(whole) - 1, *generator.integers(len(whole) - 48, size=100)]:
+        damaged = bytearray(whole)
+        damaged[place] ^= 1 << int(generator.integers(8))
+        file.write_bytes(damaged)
+        assert_refused(file, "checksum")
+
+
+def test_foreign_files(file):
+    with h5py.File(file, "w") as other:
+        other["samples/loss"] = [1.0]
+    assert_refused(file, "creditais did not write it")
+    file.write_text("loss\n1\n")
+    assert_refused(file, "of another kind")
+    file.unlink()
+    assert_refused(file, "There is no file")
+
+
+def test_a_future_version(file):
+    with h5py.File(file, "r+") as stored:
+        stored.attrs["format_version"] = 99
+    assert_refused(file, "format version 99")
+
+
+def test_a_file_edited_on_purpose_is_read_unless_it_lacks_a_part(run, file):
+    with h5py.File(file, "r+") as stored:
+        stored.attrs["approved by"] = "the committee"
+    assert creditais.load_run(file).var(0.999) == run.var(0.999)
+    with h5py.File(file, "r+") as stored:
+        del stored["samples/weight"]
+    with pytest.raises(creditais.InputError, match="not a whole creditais file"):
+        creditais.load_run(file)
+
+
+def test_the_host_programs_handler_gets_its_signal_after_the_write():
+    events = []
+    earlier = signal.signal(signal.SIGINT, lambda number, frame: events.append("handled"))
+    try:
+        with held_back():
+            signal.raise_signal(signal.SIGINT)
+            events.append("written")
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert events == ["written", "handled"]
