@@ -1,6 +1,7 @@
 """Where tasks run. The driver sees only `Executor`, so threads and a cluster give the same results."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,9 +9,12 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from creditais.errors import InputError
 from creditais.sampling.settings import whole
 
 Mapper = Callable[[Callable[[Any, Any], Any], Iterable[Any]], Generator[Any, None, None]]
+
+_ADDRESS = re.compile(r"(?:(?:tcp|tls|ws|wss|ucx)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})/?")
 
 
 class Executor(Protocol):
@@ -59,3 +63,14 @@ def executor_for(threads: int | None = None, client: Any = None) -> Executor:
         return Cluster(client)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return Threads(cores if threads is None else whole(threads, "threads", 1, 1024))
+
+
+def checked_address(address: str) -> str:
+    """A scheduler's address. Checking it needs no Dask."""
+    match = _ADDRESS.fullmatch(address.strip())
+    if match is None or not 0 < int(match[1]) < 2**16:
+        raise InputError(
+            f"--scheduler is {address!r}. Give the host and port that the scheduler printed when it started, "
+            "such as tcp://127.0.0.1:8786."
+        )
+    return match[0].rstrip("/")
