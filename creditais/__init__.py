@@ -7,7 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from creditais.analysis import Contributions, Run, Study, load_run, load_study, simulate, study
+    from creditais.analysis import (
+        Contributions,
+        Run,
+        Study,
+        load_run,
+        load_study,
+        minimize_shortfall,
+        optimize,
+        shortfall_sensitivity,
+        simulate,
+        study,
+    )
     from creditais.errors import CreditaisError, InputError
     from creditais.measures import Estimate, RecursiveEstimator, RecursiveTuning, Request, WeightedSample
     from creditais.portfolio import Portfolio, irb_capital, read_portfolio
@@ -33,7 +44,10 @@ __all__ = [
     "irb_capital",
     "load_run",
     "load_study",
+    "minimize_shortfall",
+    "optimize",
     "read_portfolio",
+    "shortfall_sensitivity",
     "simulate",
     "study",
     "write_report",

@@ -1,0 +1,117 @@
+"""`creditais optimize`: reweight a book's groups to minimise its shortfall risk, and write the new book."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from creditais.analysis.mandate import LOWER, UPPER, Bounds
+from creditais.analysis.optimization import optimize
+from creditais.cli import outputs, sampling_options
+from creditais.cli.book_options import book_options, load_book
+from creditais.errors import InputError
+from creditais.portfolio import Portfolio
+from creditais.report.optimum_table import print_optimum
+from creditais.report.progress import progress_bar
+from creditais.report.terminal import print_messages
+from creditais.sampling import DEFAULT_REQUEST
+from creditais.store.files import to_json
+
+
+@click.command()
+@book_options
+@click.option("--by", required=True, metavar="COLUMN", help="Each group of this column gets one multiplier.")
+@click.option(
+    "--ubsr",
+    multiple=True,
+    metavar="SPEC",
+    help=f"The shortfall risk to minimise, written as for run. Default: {DEFAULT_REQUEST.ubsr[0]}.",
+)
+@click.option(
+    "--lower", type=float, default=LOWER, show_default=True, metavar="X", help="The least multiplier."
+)
+@click.option(
+    "--upper", type=float, default=UPPER, show_default=True, metavar="X", help="The largest multiplier."
+)
+@click.option(
+    "--bound",
+    "bounds",
+    multiple=True,
+    metavar="GROUP=LOW:HIGH",
+    help="Other bounds for one group; 1:1 leaves it as it is. Repeatable.",
+)
+@click.option("--ignore-margin", is_flag=True, help="Let the income change in a book with a margin column.")
+@click.option("--iterations", metavar="N", help="Steps of the descent. Default: until it has settled.")
+@click.option(
+    "--alpha",
+    multiple=True,
+    metavar="LEVEL",
+    help="Level of the VaR and ES before and after. Repeatable. Default: 0.999.",
+)
+@sampling_options.size_options
+@click.option(
+    "--out", type=outputs.FILE, metavar="FILE", help="The new book, as CSV. Default: a new file under runs/."
+)
+@outputs.force_option
+@outputs.json_option
+@click.option("--threads", type=int, metavar="N", help="Threads to compute on. Default: one for each core.")
+def command(out: Path | None, force: bool, as_json: bool, **options: Any) -> None:
+    """Scale the exposures of each group in BOOK so that its shortfall risk is least, and write the new book.
+
+    The gross exposure is kept, and so is the income if BOOK has a margin column. --samples and --precision
+    apply to the figures before and after, which are measured on fresh scenarios.
+    """
+    out = out or outputs.new_path(options["book"], "-optimized").with_suffix(".csv")
+    given, options["bounds"] = dict(options), _parse_bounds(options["bounds"])
+    options |= {name: options[name] or getattr(DEFAULT_REQUEST, name) for name in ("alpha", "ubsr")}
+    book = load_book(options)
+    inputs = [given["book"], book.source, _correlation(given, book), given["ratings"]]
+    outputs.check_outputs([out], inputs, force)
+    with progress_bar("steps") as progress:
+        optimum = optimize(book, **options, progress=progress)
+    optimum.save(out)
+    following = _run_command(out, given, book)
+    print_messages("Note", optimum.notes)
+    if as_json:
+        print(to_json({**optimum.summary(), "file": str(out), "command": following}))
+    else:
+        print_optimum(optimum, out, following)
+    print_messages("Warning", optimum.warnings)
+
+
+def _parse_bounds(texts: tuple[str, ...]) -> Bounds:
+    bounds = {}
+    for text in texts:
+        group, _, pair = text.rpartition("=")
+        if not group or pair.count(":") != 1:
+            raise InputError(f"--bound is {text!r}. Write GROUP=LOW:HIGH, such as Energy=0.8:1.2.")
+        if group in bounds:
+            raise InputError(f"--bound names {group!r} twice. Give one pair of bounds for it.")
+        low, high = pair.split(":")
+        bounds[group] = low, high
+    return bounds
+
+
+def _correlation(given: dict[str, Any], book: Portfolio) -> str | None:
+    """The --correlation that the new book needs: the one given, or the one in the book's folder."""
+    if len(book.factors.names) == 1:
+        return None
+    beside = Path(given["book"], "correlation.csv")
+    return given["correlation"] or (str(beside) if beside.is_file() else None)
+
+
+def _run_command(out: Path, given: dict[str, Any], book: Portfolio) -> str:
+    """The new file is plain CSV, so of the options for reading, little is left but those of the matrix."""
+    words = ["creditais", "run", f"./{out}" if str(out).startswith("-") else str(out)]
+    names = ["df", "alpha", "ubsr"]
+    if correlation := _correlation(given, book):
+        words += ["--correlation", correlation, *["--repair-correlation"] * given["repair_correlation"]]
+        words += ["--percent", "correlation"] * any(
+            p.strip().lower() == "correlation" for p in given["percent"]
+        )
+        names.append("encoding")
+    for name in names:
+        for value in given[name] if isinstance(given[name], tuple) else filter(None, [given[name]]):
+            words += [f"--{name}", str(value).removesuffix(".0")]
+    return shlex.join(words + ["--totals", "keep"] * (given["totals"] == "keep"))
