@@ -68,7 +68,9 @@ def minimize_shortfall(
     else:
         objective = _Parametrised(loss, utility, region, Stream(settings.seed))
         descent = descend(objective, region, point, iterations, batch)
-        warnings = descent.warnings("iterations=", "Give a larger batch, or use importance sampling.")
+        warnings = descent.warnings(
+            "the argument iterations", "Give a larger batch, or use importance sampling."
+        )
     final = utility.observe(loss, descent.point, settings.seed, settings.budget).sensitivity()
     counts = descent.iterations, descent.scenarios
     return Minimum(
