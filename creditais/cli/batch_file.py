@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from creditais.cli.batch_keys import Words, merged, options_of, shown, suggestion, words_of
+from creditais.cli.batch_keys import Words, check_spelling, merged, options_of, shown, suggestion, words_of
 from creditais.errors import InputError
 
 _MOST_BYTES = 2**24
@@ -92,6 +92,8 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
 
 
 def _syntax_advice(line: str) -> str:
+    if line.startswith("```"):
+        return "Remove the Markdown fences."
     if "\\" in line:
         return "Write paths with /, or in single quotes."
     if re.search("[‘’“”„]", line):
@@ -140,6 +142,7 @@ def _checked_name(name: Any) -> str:
         raise InputError(f"the name is too long for a file. Shorten it to {_LONGEST_NAME} bytes.")
     if _folded(name) in _RESERVED:
         raise InputError("the batch itself writes index.html and summary.csv. Choose another name.")
+    check_spelling("name", name)
     return name
 
 

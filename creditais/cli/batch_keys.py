@@ -91,6 +91,15 @@ def shown(value: Any) -> str:
     return json.dumps(value, default=str, ensure_ascii=False)[:200]
 
 
+def check_spelling(key: str, file_name: str) -> None:
+    try:
+        os.fsencode(file_name)
+    except UnicodeError:
+        raise InputError(
+            f"{key} is {shown(file_name)}, which this locale cannot spell. Set PYTHONUTF8=1."
+        ) from None
+
+
 def _check_reading(options: dict[str, Any]) -> None:
     checked_df(options["df"])
     checked_lgd(options["lgd"])
@@ -131,6 +140,7 @@ def _path(key: str, value: Any, folder: Path) -> str:
         raise InputError(f"{key} is {shown(value)}. Give the path of a file, in quotes.")
     if any(letter < " " for letter in value):
         raise InputError(f"{key} is {shown(value)}, where TOML read \\ as an escape. Write the path with /.")
+    check_spelling(key, value)
     path = folder / os.path.expanduser(value)
     if key == "correlation" and not os.path.exists(path) and as_number(value) is not None:
         return value

@@ -21,7 +21,8 @@ try:
 except ImportError:
     raise InputError("A cluster needs Dask. Install it with: pip install 'creditais[cluster]'") from None
 
-PATIENCE = 8.0  # seconds to wait for an answer from the scheduler, and for a first worker
+PATIENCE = 8.0  # seconds to wait for a connection, and for a first worker
+_LONGEST_SILENCE = 30.0  # of a scheduler that is connected, and may just be busy
 _PREFIX = "creditais/"
 
 
@@ -132,7 +133,7 @@ class Cluster:
         if self.client.status != "running":
             raise ConnectionError
         return self.client.sync(
-            getattr(self.client.scheduler, question), callback_timeout=PATIENCE, **details
+            getattr(self.client.scheduler, question), callback_timeout=_LONGEST_SILENCE, **details
         )
 
     @contextmanager

@@ -226,12 +226,15 @@ def test_workers_that_are_unfit_or_missing(empty_grid, tmp_path, monkeypatch):
     assert_fails(invoke(*arguments), 1, "cannot import creditais")
     stand_in.write_text("__version__ = '0.0.1'")
     assert_fails(invoke(*arguments), 1, "has creditais 0.0.1, and this machine has version")
-    empty_grid.kill(worker)
+    assert not list(tmp_path.glob("a.h5*"))
+    stand_in.unlink()
     with empty_grid.client() as client:
-        monkeypatch.setattr(cluster, "PATIENCE", 3.0)
+        client.run(lambda: sys.modules.pop("creditais") and None)
+        mid_run(monkeypatch, lambda: (empty_grid.kill(worker), monkeypatch.setattr(cluster, "PATIENCE", 0.5)))
+        assert_fails(invoke(*arguments), 1, "has no workers")
+        assert list(tmp_path.glob("a.h5.partial/from-*"))
         with pytest.raises(creditais.CreditaisError, match="Start some with 'dask worker"):
             executor_for(client=client)
-    assert not list(tmp_path.glob("a.h5*"))
 
 
 def test_no_scheduler_answers(tmp_path, monkeypatch):
