@@ -11,13 +11,14 @@ from creditais.measures.checks import NORMALISATIONS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+alpha_option = click.option(
+    "--alpha",
+    multiple=True,
+    metavar="LEVEL",
+    help="Level of VaR and ES, as 0.999 or 99.9%. Repeatable. Default: 0.999.",
+)
 _OPTIONS = (
-    click.option(
-        "--alpha",
-        multiple=True,
-        metavar="LEVEL",
-        help="Level of VaR and ES, as 0.999 or 99.9%. Repeatable. Default: 0.999.",
-    ),
+    alpha_option,
     click.option(
         "--threshold",
         "thresholds",

@@ -10,6 +10,7 @@ from creditais.analysis.mandate import LOWER, UPPER, Bounds
 from creditais.analysis.optimization import optimize
 from creditais.cli import outputs, sampling_options
 from creditais.cli.book_options import book_options, load_book
+from creditais.cli.measure_options import alpha_option
 from creditais.errors import InputError
 from creditais.portfolio import Portfolio
 from creditais.report.optimum_table import print_optimum
@@ -43,19 +44,14 @@ from creditais.store.files import to_json
 )
 @click.option("--ignore-margin", is_flag=True, help="Let the income change in a book with a margin column.")
 @click.option("--iterations", metavar="N", help="Steps of the descent. Default: until it has settled.")
-@click.option(
-    "--alpha",
-    multiple=True,
-    metavar="LEVEL",
-    help="Level of the VaR and ES before and after. Repeatable. Default: 0.999.",
-)
+@alpha_option
 @sampling_options.size_options
 @click.option(
     "--out", type=outputs.FILE, metavar="FILE", help="The new book, as CSV. Default: a new file under runs/."
 )
 @outputs.force_option
 @outputs.json_option
-@click.option("--threads", type=int, metavar="N", help="Threads to compute on. Default: one for each core.")
+@sampling_options.threads_option
 def command(out: Path | None, force: bool, as_json: bool, **options: Any) -> None:
     """Scale the exposures of each group in BOOK so that its shortfall risk is least, and write the new book.
 
@@ -66,8 +62,7 @@ def command(out: Path | None, force: bool, as_json: bool, **options: Any) -> Non
     given, options["bounds"] = dict(options), _parse_bounds(options["bounds"])
     options |= {name: options[name] or getattr(DEFAULT_REQUEST, name) for name in ("alpha", "ubsr")}
     book = load_book(options)
-    inputs = [given["book"], book.source, _correlation(given, book), given["ratings"]]
-    outputs.check_outputs([out], inputs, force)
+    outputs.check_outputs([out], outputs.input_files(given), force)
     with progress_bar("steps") as progress:
         optimum = optimize(book, **options, progress=progress)
     optimum.save(out)

@@ -3,6 +3,7 @@
 import secrets
 import time
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -33,6 +34,12 @@ def new_path(book: str, label: str = "") -> Path:
     name = source.parent.name if source.name.lower().startswith("portfolio.") else source.name.split(".")[0]
     name = "".join(letter if letter.isalnum() else "-" for letter in name[:60]).strip("-") or "book"
     return Path("runs", f"{name}{label}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}.h5")
+
+
+def input_files(options: dict[str, Any]) -> list[object]:
+    """Whatever may be read for the book of a command."""
+    in_folder = [Path(options["book"], name) for name in ("portfolio.csv", "correlation.csv")]
+    return [*in_folder, *(options[name] for name in ("book", "correlation", "ratings"))]
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[object], force: bool) -> None:

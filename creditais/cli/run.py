@@ -50,9 +50,10 @@ def command(
     if csv is not None and options["by"] is None:
         raise InputError("--csv writes contributions. Add --by COLUMN, such as --by id.")
     out, any_seed = out or outputs.new_path(options["book"]), options["seed"] is None
-    inputs = [options[name] for name in ("book", "correlation", "ratings")]
+    inputs = outputs.input_files(options)
     job = load_job(options)
-    outputs.check_outputs([out, csv, report], inputs, force or resume)
+    outputs.check_outputs([out], inputs, force or resume)
+    outputs.check_outputs([csv, report], [*inputs, out], force or (resume and out.exists()))
     with sampling_options.open_executor(options) as executor, progress_bar("scenarios") as progress:
         run = run_to_file(
             job, out, executor, force=force, resume=resume, any_seed=any_seed, progress=progress

@@ -57,10 +57,11 @@ tuning_options = _together(
         "--raw-gradient", is_flag=True, help="Learner: the published steps, all scenarios counted equally."
     ),
 )
+threads_option = click.option(
+    "--threads", type=int, metavar="N", help="Threads to compute on. Default: one for each core."
+)
 computing_options = _together(
-    click.option(
-        "--threads", type=int, metavar="N", help="Threads to compute on. Default: one for each core."
-    ),
+    threads_option,
     click.option("--scheduler", metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler."),
 )
 

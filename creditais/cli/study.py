@@ -58,7 +58,7 @@ def command(
     if options["samples"] is None and options["precision"] is None:
         options["samples"] = DEFAULT_SAMPLES
     out = out or outputs.new_path(options["book"], "-study")
-    inputs = [options[name] for name in ("book", "correlation", "ratings")]
+    inputs = outputs.input_files(options)
     request, settings = load_request(options, DEFAULT_REQUEST), sampling_options.load_settings(options)
     problem = Problem(load_book(options), request)
     outputs.check_outputs([out], inputs, force)

@@ -17,6 +17,8 @@ _LEAST_DOUBLE_LOG = 2.0
 
 # With an error of F below this many scenarios, their chance spacing decides the width of the interval.
 _COARSE = 5
+# Where the loss has a steady density, the far ends lie 1.15 widths of the interval from the VaR.
+_FLAT_BEYOND = 1.75
 
 # A gap is measured against the spread of this many scenarios on each side of it.
 _NEIGHBOURS = 10
@@ -55,7 +57,7 @@ class Quantile:
             low, high = far
         reach = [outer for outer, end in zip(far, (low, high), strict=True) if coarse or self._at_value(end)]
         # Just past the interval F may run flat, so that a little more error is a long way there too.
-        reach += [self.value + 0.8 * (outer - self.value) for outer in far if math.isfinite(outer)]
+        reach += [outer for outer in far if _FLAT_BEYOND * (high - low) < abs(outer - self.value) < math.inf]
         return self._with_error(self.value, low, high, reach)
 
     @cached_property

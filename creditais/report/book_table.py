@@ -1,10 +1,10 @@
-"""A book's profile as tables, with the cells that `creditais check` prints."""
+"""A book's profile as tables, for `creditais check` and the HTML page."""
 
 from typing import Any
 
 from creditais.portfolio import Portfolio
 from creditais.portfolio.cells import counted, listed
-from creditais.report.run_table import Table
+from creditais.report.terminal import Table
 
 SECTORS_SHOWN = 20
 Profile = dict[str, Any]
@@ -18,11 +18,15 @@ def sizes(facts: Profile) -> str:
     return ", ".join(counted(facts[f"{noun}s"], noun) for noun in ("obligor", "loan", "factor"))
 
 
+def other_columns(book: Portfolio) -> list[str]:
+    return [header for header in book.columns if header not in book.roles.values()]
+
+
 def columns_table(book: Portfolio) -> Table:
     rows = [[role, header] for role, header in book.roles.items()]
     if book.factors.sector is None:
         rows.append(["loading:NAME", listed(book.factors.names, 5)])
-    if others := [header for header in book.columns if header not in book.roles.values()]:
+    if others := other_columns(book):
         rows.append(["kept for --by", listed(others, 8)])
     return ["Role", "Column"], rows
 

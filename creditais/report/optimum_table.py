@@ -6,8 +6,8 @@ from typing import Any
 
 from creditais.analysis.optimization import Optimum
 from creditais.report.figures_table import format_measure_rows
-from creditais.report.run_table import Table, money
-from creditais.report.terminal import print_table, printable
+from creditais.report.run_table import money
+from creditais.report.terminal import Table, print_table, printable
 
 GROUPS_SHOWN = 20
 _MEASURES = ("ubsr", "var", "es", "economic_capital", "expected_loss")

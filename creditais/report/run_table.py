@@ -5,18 +5,17 @@ from pathlib import Path
 
 from creditais.analysis import Contributions, Run
 from creditais.measures import format_level
+from creditais.report.book_table import copula
 from creditais.report.figures_table import print_measures
-from creditais.report.terminal import print_table, printable
+from creditais.report.terminal import Table, print_table, printable
 
-Table = tuple[list[str], list[list[str]]]
 SHARES_SHOWN = 15
 
 
 def print_run(run: Run, file: Path) -> None:
     book = run.book
-    copula = "Gaussian copula" if book.df is None else f"Student-t copula with df {book.df:g}"
     print(f"{printable(book.source)}: {book.obligors:,} obligor{'s' * (book.obligors != 1)}, ", end="")
-    print(f"gross exposure {money(book.exposure, book.exposure)}, {copula}")
+    print(f"gross exposure {money(book.exposure, book.exposure)}, {copula(book)}")
     print(f"Method {run.method}, {run.samples:,} scenarios, seed {run.seed}\n")
     print_measures(run.measures, book.exposure)
     if run.asrf:
@@ -53,5 +52,5 @@ def money(amount: float, size: float) -> str:
     """An amount with as many decimals as give five digits to one of this size."""
     if not math.isfinite(amount):
         return "n/a"
-    decimals = max(4 - math.floor(math.log10(abs(size))), 0) if size else 0
+    decimals = max(4 - math.floor(math.log10(abs(size))), 0) if size and math.isfinite(size) else 0
     return f"{amount:z,.{decimals}f}"

@@ -11,10 +11,11 @@ from creditais.portfolio.cells import counted
 from creditais.report import book_table
 from creditais.report.figures_table import format_measure_rows, measure_label
 from creditais.report.markup import HEADLINES, measure_cells
-from creditais.report.run_table import SHARES_SHOWN, Table, asrf_table, money, shares_table
+from creditais.report.run_table import SHARES_SHOWN, asrf_table, money, shares_table
 from creditais.report.study_charts import by_level
 from creditais.report.study_table import FORMULA_NOTE, cost_table, describe, study_table, uses_formula
 from creditais.report.subjects import Result, Subject
+from creditais.report.terminal import Table
 
 Section = dict[str, Any]
 

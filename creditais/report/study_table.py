@@ -6,8 +6,8 @@ from typing import Any
 
 from creditais.analysis import Study
 from creditais.report.figures_table import format_ratio, measure_label
-from creditais.report.run_table import Table, money
-from creditais.report.terminal import print_table, printable
+from creditais.report.run_table import money
+from creditais.report.terminal import Table, print_table, printable
 
 FORMULA_NOTE = "* Crude runs saw too few such losses for a variance, so p(1 - p)/n stands for it."
 
@@ -67,10 +67,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
     if row["name"] == "tail_probability":
         spread = [f"{row['mean']:.4e}", f"{row['sd']:.2e}"]
     else:
-        spread = [
-            money(row[key], row["reference"] if math.isfinite(row["reference"]) else 0)
-            for key in ("mean", "sd")
-        ]
+        spread = [money(row[key], row["reference"]) for key in ("mean", "sd")]
     star = "*" * (row["crude_variance"] != "replications")
     comparison = (
         ["", "", ""] if is_crude else [ratio + star, low if low == "n/a" else f"{low} to {high}", per_second]

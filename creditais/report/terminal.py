@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+Table = tuple[list[str], list[list[str]]]  # a header, and rows of cells
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 

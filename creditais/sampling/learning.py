@@ -39,9 +39,9 @@ class Learning:
 
     @property
     def settled(self) -> bool:
-        """No restart in the last quarter, and the two last quarters agree to half a standard deviation."""
+        """No restart in the last half, and its two quarters agree to half a standard deviation."""
         quarter = len(self.path) // 4
-        if quarter < 2 or (self.restarts >= len(self.path) - quarter).any():
+        if quarter < 2 or (self.restarts >= len(self.path) - 2 * quarter).any():
             return False
         drift = self.path[-quarter:].mean(axis=0) - self.path[-2 * quarter : -quarter].mean(axis=0)
         return bool(np.abs(drift).max() < 0.5)

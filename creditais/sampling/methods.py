@@ -11,7 +11,7 @@ from creditais.sampling.allocation import Evidence, broad_mass, defended, payoff
 from creditais.sampling.learning import Learning, learn
 from creditais.sampling.problem import Problem
 from creditais.sampling.proposal import Batch, Proposal, Source
-from creditais.sampling.rays import Rays, extended
+from creditais.sampling.rays import Rays, extended, has_rival
 from creditais.sampling.settings import Settings
 from creditais.sampling.shifted import Shifted
 from creditais.sampling.stratified import Stratified, bins, density
@@ -54,7 +54,7 @@ def _ais(problem: Problem, settings: Settings) -> Plan:
             "Learning has not settled: the shift was still moving or restarting at the end, so the intervals "
             "may be too narrow. Use more scenarios, leave the learner's options out, or use --method auto."
         )
-    if problem.outline.has_rival:
+    if has_rival(problem.sketch, problem.outline.rays, max(problem.outline.reach[0], 2.0)):
         warnings.append(
             "This book has several separate ways to lose, and one shift cannot cover them: the figures may "
             "be too low and their intervals too narrow. Use --method auto."

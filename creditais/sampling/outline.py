@@ -43,11 +43,6 @@ class Outline:
             find_rays(sketch, first, [main, *others]), curve, reach, bool(luck > _LUCK_THAT_MATTERS or lumpy)
         )
 
-    @property
-    def has_rival(self) -> bool:
-        """Whether a second mode holds a noticeable part of the tail."""
-        return bool((self.rays.is_mode & (self.rays.rarity < 4))[1:].any())
-
     def loss_at(self, radius: float) -> float:
         return float(np.interp(radius, _RADII, self.curve))
 

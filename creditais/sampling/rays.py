@@ -73,6 +73,14 @@ def extended(sketch: Sketch, rays: Rays, candidates: Floats, radius: float, is_m
     return rays
 
 
+def has_rival(sketch: Sketch, rays: Rays, radius: float) -> bool:
+    """Whether a second mode holds a noticeable part of the tail, far from where one shift would sample."""
+    modes = rays.directions[rays.is_mode]
+    crossings = _crossings(sketch, modes, float(sketch.score(radius * modes[:1].T)[0])).clip(max=99)
+    distances = np.linalg.norm(crossings[:, None] * modes - radius * modes[0], axis=1)
+    return bool(((crossings**2 - radius**2 < 14) & (distances > 3.5))[1:].any())
+
+
 def _crossings(sketch: Sketch, directions: Floats, level: float) -> Floats:
     """How far along each direction the score reaches the level; inf if it does not."""
     low, high = np.zeros(len(directions)), np.full(len(directions), _FARTHEST)

@@ -43,7 +43,7 @@ def frontier(sketch: Sketch, ray: Floats, radii: Floats, stake: Floats) -> Front
 def ladder(sketch: Sketch, model: Model, stake: Floats, rays: Floats, reach: tuple[float, float]) -> Array:
     """The change of each obligor's log-odds on each rung.
 
-    The rungs differ widely, since a lumpy book has many ways to a large loss and the pilots choose among them.
+    The rungs differ widely, since a lumpy book has many ways to a large loss. Pilots choose among them.
     """
     twists = np.empty((len(stake), RUNGS), np.float32)
     for rung, (depth, factor_share, strength) in enumerate(_AIMS):

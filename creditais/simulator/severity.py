@@ -4,6 +4,8 @@ Each half of (0, 1) is cut into octaves of the distance from its end, and each o
 so that the tails are as well resolved as the middle. The quantile is linear within a cell.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
@@ -35,15 +37,20 @@ def beta_tables(mean: Floats, sd: Floats) -> tuple[Array, Ints, Floats, Floats]:
         spacing *= 1.3
     rows = np.zeros(len(mean), dtype=np.int64)
     rows[random] = position
-    knots = _knots(np.exp(shapes.real)[:, None], np.exp(shapes.imag)[:, None])
+    knots = _knots(tuple(shapes))
     centre, spread = _moments(knots * 2**BLEND_BITS)
     unit = sd / spread[rows]
     cells = knots[..., :-1].astype(np.uint64) | knots[..., 1:].astype(np.uint64) << 32
     return cells.reshape(len(shapes), 2 * HALF), rows, -unit * centre[rows], unit
 
 
-def _knots(a: Floats, b: Floats) -> Floats:
-    """Quantiles of the lower and the upper half, as whole numbers that stay below 2³¹ when blended."""
+@lru_cache(maxsize=1)  # the optimiser lays out one book many times
+def _knots(shapes: tuple[complex, ...]) -> Floats:
+    """Quantiles of the lower and the upper half, as whole numbers that stay below 2³¹ when blended.
+
+    A shape is log a + i log b.
+    """
+    a, b = np.exp([np.real(shapes), np.imag(shapes)])[:, :, None]
     knots = np.stack([special.betaincinv(a, b, _DISTANCE), 1 - special.betaincinv(b, a, _DISTANCE)], axis=1)
     knots -= knots[:, :1, :1]
     scaled: Floats = np.round(knots / np.maximum(knots[:, 1:, :1], 1e-300) * (2 ** (31 - BLEND_BITS) - 1))

@@ -1,0 +1,95 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from creditais import InputError, Portfolio, load_run, simulate
+from tests import books, oracle
+
+
+def check_totals(run):
+    for place, alpha in enumerate(run.shares.alpha):
+        assert run.shares.var[place].sum() == pytest.approx(run.var(alpha).value, rel=1e-9)
+        assert run.shares.es[place].sum() == pytest.approx(run.es(alpha).value, rel=1e-9)
+    assert run.shares.expected_loss.sum() == pytest.approx(run.book.expected_loss)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "samples"),
+    [
+        *((name, "auto", 150_000) for name in books.EXACT),
+        ("student-t", "ais", 150_000),
+        ("concentrated", "crude", 1_000_000),
+    ],
+)
+def test_the_exact_books(name, method, samples):
+    run = simulate(books.book(name), [0.99, 0.999], method=method, samples=samples, seed=1, by="bucket")
+    check_totals(run)
+    for row in run.shares.rows():
+        level = books.level(name, row["alpha"])
+        for measure, within in (("var", 0.3 if method == "crude" else 0.15), ("es", 0.03)):
+            error = row[measure] - level[f"{measure}_by_bucket"][row["group"]]
+            assert abs(error) <= 4 * row[f"{measure}_se"] + 1e-6, (row, measure)
+            assert row[f"{measure}_se"] < within * level[measure]
+        assert (row["es"] < 0) == (name == "hedged" and row["group"] == "b3")
+
+
+def test_every_obligor_of_the_main_book():
+    shares = simulate(books.book("loans-2000"), samples=100_000, seed=1, by="id").shares
+    with (books.FOLDER / "loans-2000/es-999-by-obligor.csv").open() as file:
+        theirs = {row["id"]: float(row["es"]) for row in csv.DictReader(file)}
+    expected = np.array([theirs[name] for name in shares.groups])
+    assert (shares.es_se[0] / shares.es[0]).max() < 0.01
+    assert np.abs(shares.es[0] / expected - 1).max() < 0.02
+
+
+def test_the_errors_match_the_spread_over_runs():
+    runs = [
+        simulate(books.book("hedged"), samples=20_000, seed=seed, by="bucket").shares for seed in range(30)
+    ]
+    spread = np.std([shares.es[0] for shares in runs], axis=0, ddof=1)
+    stated = np.sqrt(np.mean([shares.es_se[0] ** 2 for shares in runs], axis=0))
+    assert ((spread / stated > 0.6) & (spread / stated < 1.5)).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("auto", {"df": 5}), ("ais", {"dense": True}), ("crude", {"random_lgd": False})]
+)
+def test_loans_of_one_obligor_are_split_as_in_the_oracle(method, options):
+    book = books.whole_model(**options)
+    book = replace(book, columns={"loan": np.array([f"n{k:02}" for k in range(45)], np.dtypes.StringDType())})
+    run = simulate(book, 0.98, method=method, samples=150_000, seed=1, by="loan")
+    check_totals(run)
+    theirs, their_se = oracle.shortfall_shares(oracle.loan_losses(book, 400_000, seed=2), np.arange(45), 0.98)
+    assert (np.abs(run.shares.es[0] - theirs) <= 4.5 * np.hypot(run.shares.es_se[0], their_se) + 1e-3).all()
+    assert run.shares.es_se.max() < 0.01 * run.es(0.98).value
+    by_loan, by_obligor = run.shares.es[0], run.contributions("id").es[0]
+    np.testing.assert_allclose(np.bincount(book.obligor, by_loan), by_obligor, atol=2e-3 * by_obligor.sum())
+
+
+def test_a_book_wider_than_one_window_of_the_kernel():
+    ead = np.tile([1.0, 3.0], 3000)
+    book = Portfolio.from_arrays(
+        ead=ead, lgd=1, pd=0.01, loading=0.5, columns={"third": np.arange(6000) // 2000}
+    )
+    run = simulate(book, samples=10_000, seed=1, by="third")
+    np.testing.assert_allclose(run.shares.es[0], run.es(0.999).value / 3, rtol=0.003)
+
+
+@pytest.mark.parametrize("method", ["auto", "ais", "crude"])
+@pytest.mark.parametrize("name", ["concentrated", "glasserman-li-21"])
+def test_a_stored_run_regenerates_its_shares(tmp_path, name, method):
+    run = simulate(books.book(name), method=method, samples=20_000, seed=1)
+    run.save(tmp_path / "run.h5")
+    assert np.array_equal(
+        load_run(tmp_path / "run.h5").contributions("id", threads=1).es, run.contributions("id").es
+    )
+
+
+def test_a_run_that_cannot_be_regenerated_says_so():
+    run = simulate(books.book("hedged"), samples=10_000, seed=1)
+    run.seed += 1
+    with pytest.raises(InputError, match="cannot be regenerated"):
+        run.contributions("bucket")
+    assert run.shares is None

@@ -1,0 +1,55 @@
+"""The sample books and their independent answers."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from creditais import Portfolio, read_portfolio
+
+FOLDER = Path(__file__).parent.parent / "portfolios"
+EXACT = ["concentrated", "weak-correlation", "two-regions", "hedged", "student-t"]
+
+
+@cache
+def truth(name):
+    return json.loads((FOLDER / name / "truth.json").read_text())
+
+
+def level(name, alpha=0.999):
+    return next(entry for entry in truth(name)["levels"] if entry["alpha"] == alpha)
+
+
+@cache
+def book(name):
+    return read_portfolio(FOLDER / name, df=truth(name)["df"])
+
+
+def whole_model(df=None, random_lgd=True, dense=False):
+    """A lopsided book with all features at once: hedges, several loans, edge PDs and loadings."""
+    rng = np.random.default_rng(5)
+    obligor = np.r_[np.arange(40), 3, 3, 3, 7, 20]
+    pd = np.r_[0, 1, np.exp(rng.uniform(np.log(0.003), np.log(0.1), 38))]
+    loading = np.r_[0.3, 0.3, 0, 1, -0.5, rng.uniform(0.2, 0.7, 35)]
+    sector = np.arange(40) % 3
+    structure = {"sector": sector[obligor], "loading": loading[obligor]}
+    if dense:
+        structure = {"loading": rng.uniform(-0.15, 0.4, (40, 3))[obligor]}
+    return Portfolio.from_arrays(
+        id=obligor,
+        ead=rng.lognormal(2, 0.9, 45) * np.where(np.arange(45) % 9 == 8, -1, 1),
+        pd=pd[obligor],
+        lgd=rng.uniform(0.25, 0.7, 45),
+        lgd_sd=np.where(np.arange(45) % 5 == 4, 0, 0.25) if random_lgd else None,
+        columns={"desk": np.array(["x", "y", "z"])[np.arange(45) * 7 // 4 % 3]},
+        correlation=[[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]],
+        df=df,
+        **structure,
+    )
+
+
+def agrees(estimate, value, se=0.0, within=None):
+    """Within four standard errors, and with an error small enough for that to mean something."""
+    assert abs(estimate.value - value) <= 4 * np.hypot(estimate.se, se) + 1e-7 * abs(value), (estimate, value)
+    assert within is None or estimate.se <= within * abs(value), estimate

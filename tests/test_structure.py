@@ -1,0 +1,96 @@
+"""The direction of imports, the public names, and what the package leaves alone."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import creditais
+from tests import books
+
+PACKAGE = Path(creditais.__file__).parent
+BASE = {"errors", "arrays"}
+MAY_IMPORT = {
+    "store": set(),
+    "measures": set(),
+    "portfolio": {"store"},
+    "simulator": {"portfolio"},
+    "sampling": {"portfolio", "simulator", "measures"},
+    "analysis": {"portfolio", "simulator", "measures", "sampling", "store"},
+    "report": {"portfolio", "measures", "sampling", "store", "analysis"},
+    "cli": {"portfolio", "measures", "sampling", "store", "analysis", "report"},
+}
+
+
+def python(program, folder):
+    subprocess.run(
+        [sys.executable, "-W", "error", "-c", program], cwd=folder, check=True, capture_output=True
+    )
+
+
+@pytest.mark.parametrize("layer", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py")))
+def test_imports_go_one_way(layer):
+    imported = set()
+    for path in (PACKAGE / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0
+                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
+            elif isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+    ours = {name.split(".")[1] for name in imported if name.startswith("creditais.")}
+    assert ours <= {layer, "__version__", *BASE, *MAY_IMPORT[layer]}
+
+
+def test_the_public_names_exist_and_are_those_of_the_manual():
+    manual = (PACKAGE.parent / "docs/python.md").read_text(encoding="utf-8")
+    table = manual.split("## Public names")[1].split("\n## ")[0]
+    listed = {
+        name
+        for line in table.splitlines()
+        if line.startswith("| `")
+        for name in line.split("|")[1].split("`")[1::2]
+    }
+    assert listed == set(creditais.__all__)
+    assert all(getattr(creditais, name).__doc__ for name in listed)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--help"],
+        ["run", "--help"],
+        ["check", str(books.FOLDER / "hedged")],
+        ["show", str(PACKAGE.parent / "tests/stored/run-1.h5"), "--alpha", "0.99"],
+    ],
+)
+def test_quick_commands_import_nothing_slow(tmp_path, arguments):
+    program = f"""
+import sys
+from creditais.cli.main import cli
+assert not cli({arguments}, standalone_mode=False)
+assert not {{"jax", "matplotlib", "scipy.stats", "scipy.optimize", "pandas"}} & sys.modules.keys()
+"""
+    python(program, tmp_path)
+
+
+def test_the_host_keeps_its_settings(tmp_path):
+    program = f"""
+import logging, os, warnings, jax, matplotlib, numpy, scipy.special, threadpoolctl
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.numpy.ones(1)
+def settings():
+    pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+    return (dict(jax.config.values), dict(os.environ), numpy.geterr(), numpy.random.get_state()[1].tolist(),
+            logging.root.level, logging.root.handlers[:], dict(dict.items(matplotlib.rcParams)), pools)
+before = settings()
+import creditais
+book = creditais.read_portfolio({str(books.FOLDER / "hedged")!r})
+run = creditais.simulate(book, samples=5000, by="bucket")
+creditais.write_report(run, "page.html")
+assert settings() == before
+assert jax.numpy.ones(1).dtype == numpy.float32
+"""
+    python(program, tmp_path)
