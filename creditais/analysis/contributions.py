@@ -127,12 +127,12 @@ def _balanced(
     shares = sums.sum(axis=1) / scale
     sizes = _sizes(shares)
     shares += sizes * (total - shares.sum())
-    errors = sums + np.outer(sizes, loss - sums.sum(axis=0))
-    if marginal is None:  # a window: its mean loss is pinned to the VaR
-        errors += np.outer(sizes, total * mass - loss) - np.outer(shares, mass)
-    else:
-        errors -= np.outer(marginal, mass)
-    return shares, errors.std(axis=1, ddof=1) * np.sqrt(REPLICATES) / scale
+    if marginal is None:  # a window, whose mean loss is pinned to the VaR
+        loss, marginal = total * mass, shares
+    errors = np.column_stack([sizes, -marginal]) @ np.array([loss - sums.sum(axis=0), mass])
+    errors += sums
+    errors -= errors.mean(axis=1, keepdims=True)
+    return shares, np.sqrt(np.einsum("ij,ij->i", errors, errors) * REPLICATES / (REPLICATES - 1)) / scale
 
 
 def _with_total_error(errors: Floats, shares: Floats, total: Estimate) -> Floats:
@@ -162,7 +162,7 @@ def _second_pass(
     sample: WeightedSample, replay: Replay, mapper: Any, var: float, atom_share: float, width: float
 ) -> Floats:
     """Sums by payoff (the tail, then the window), group and replicate, over the sample's size."""
-    size = max(replay.source.task_size, 2048)
+    size = max(replay.source.task_size, 4096)
     tasks = (
         (start, sample.losses[start:stop], sample.weights[start:stop], var, atom_share, width)
         for start, stop in spans(0, sample.losses.size, size)
@@ -170,10 +170,13 @@ def _second_pass(
     total = np.zeros((replay.groups, 2, REPLICATES))
     for sums in mapper(_replay, tasks):
         total += sums
-    return total.swapaxes(0, 1) / sample.losses.size
+    total /= sample.losses.size
+    return total.swapaxes(0, 1)
 
 
 def _replay(replay: Replay, task: tuple[int, Floats, Floats, float, float, float]) -> Array:
+    from scipy import sparse  # slow to import, and `show` seldom needs it
+
     start, losses, weights, var, atom_share, width = task
     sums = np.zeros((replay.groups, 2, REPLICATES), np.float32)
     relevant = np.flatnonzero(losses + replay.reach >= var - width - replay.tolerance)
@@ -190,9 +193,9 @@ def _replay(replay: Replay, task: tuple[int, Floats, Floats, float, float, float
     outcome = Outcome(batch.losses - var, batch.weights * real, batch.posterior)
     parameters = replay.tolerance, atom_share, width
     for loans, rates in replay.source.simulator.rates(batch.scenarios, outcome, "tail", parameters):
-        order = np.argsort(replay.group[loans], kind="stable")
-        groups, starts = np.unique(replay.group[loans[order]], return_index=True)
-        sums[groups] += np.add.reduceat((rates * replay.exposures[loans, None, None])[order], starts)
+        groups, row = np.unique(replay.group[loans], return_inverse=True)
+        stakes = sparse.csr_array((replay.exposures[loans], (row, np.arange(len(loans)))))
+        sums[groups] += (stakes @ rates.reshape(len(loans), -1)).reshape(-1, *sums.shape[1:])
     return sums
 
 

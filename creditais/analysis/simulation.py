@@ -90,7 +90,7 @@ def simulate(
         seed: Decides the result, whatever the threads or the cluster. By default a fresh one is drawn.
         by: A column to share out the risk by; the result is in ``shares``.
         tuning: Overrides for the Robbins–Monro learner.
-        threads, client: How many threads compute, by default one for each core; or a Dask client.
+        threads, client: How many threads compute, by default enough for all cores; or a Dask client.
     """
     request = Request(alpha, thresholds, ubsr, bregman, normalisation, settle)
     settings = checked_settings(method, seed, samples, precision, max_samples, tuning)

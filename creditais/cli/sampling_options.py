@@ -58,7 +58,7 @@ tuning_options = _together(
     ),
 )
 threads_option = click.option(
-    "--threads", type=int, metavar="N", help="Threads to compute on. Default: one for each core."
+    "--threads", type=int, metavar="N", help="Threads to compute on. Default: enough for all cores."
 )
 computing_options = _together(
     threads_option,

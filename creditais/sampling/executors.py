@@ -49,20 +49,21 @@ class Threads:
         pool = ThreadPoolExecutor(self.count, "creditais")
         try:
             yield lambda function, tasks: in_order(
-                lambda task: pool.submit(function, payload, task), tasks, 2 * self.count
+                lambda task: pool.submit(function, payload, task), tasks, self.count
             )
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 def executor_for(threads: int | None = None, client: Any = None) -> Executor:
-    """A Dask client's cluster, or else threads: by default one for each core that the process may use."""
+    """A Dask client's cluster, or else threads, by default enough for the cores that the process may use."""
     if client is not None:
         from creditais.sampling.cluster import Cluster
 
         return Cluster(client)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return Threads(cores if threads is None else whole(threads, "threads", 1, 1024))
+    # A thread waits while XLA runs its kernel. Two spare ones have the next scenarios ready.
+    return Threads(cores + 2 * (cores > 1) if threads is None else whole(threads, "threads", 1, 1024))
 
 
 def checked_address(address: str) -> str:
