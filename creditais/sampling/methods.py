@@ -21,7 +21,7 @@ from creditais.simulator import REPLICATES
 
 _LONGEST_LEARNING = 10_000
 # A scenario's time in units of one obligor's draw: outside the kernel, and the kernel's factor if it twists.
-_OVERHEAD, _TWISTING_COST = 900, 2.6
+_OVERHEAD, _TWISTING_COST = 900, 2.8
 # Pilots miss rare heavy weights, and so flatter a proposal without twisting by about this factor.
 _FLATTERY = 1.3
 

@@ -44,7 +44,7 @@ def find_rays(sketch: Sketch, first: Floats, radii: list[float]) -> Rays:
     for is_mode, candidates in ((True, modes), (False, climbs[0][1])):
         for radius in radii:
             rays = extended(sketch, rays, candidates, radius, is_mode)
-    large = _large_names(sketch, radii[0], float(sketch.score(radii[0] * first[:, None])[0]))
+    large = _large_names(sketch, first, radii[0])
     large = _distinct(np.vstack([first, large]), _CLOSE)[1 : 1 + MOST_RAYS - len(rays.rarity)]
     return rays.plus(large, 1.0, False)
 
@@ -109,10 +109,17 @@ def _starts(sketch: Sketch, radius: float) -> Floats:
     return np.hstack([overall, own])
 
 
-def _large_names(sketch: Sketch, radius: float, level: float) -> Floats:
-    """The directions of names so large that their default alone takes the loss far towards the level."""
-    large = (sketch.stake > 0.3 * abs(level)) & (sketch.pd * sketch.count > 1e-3 * np.exp(-(radius**2) / 2))
-    return _own_directions(sketch, radius)[:, large].T
+def _large_names(sketch: Sketch, first: Floats, radius: float) -> Floats:
+    """The directions of names so large that their default alone takes the loss far towards the level.
+
+    If one name all but decides the level, the tail beyond needs it and some other: those directions too.
+    """
+    level, own = abs(sketch.score(radius * first[:, None])[0]), _own_directions(sketch, radius)
+    large = (sketch.stake > 0.3 * level) & (sketch.pd * sketch.count > 1e-3 * np.exp(-(radius**2) / 2))
+    if not (sketch.stake[large] > 0.7 * level).any():
+        return own[:, large].T
+    others = own[:, np.argsort(-sketch.count * sketch.pd * (sketch.stake > 0), kind="stable")]
+    return np.vstack([own[:, large].T, _distinct(_unit(others + first[:, None]).T, _CLOSE)[:4]])
 
 
 def _own_directions(sketch: Sketch, radius: float) -> Floats:

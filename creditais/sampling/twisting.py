@@ -14,9 +14,23 @@ from creditais.arrays import Array, Floats
 from creditais.sampling.sketch import Sketch
 from creditais.simulator import Model
 
-# Each rung's depth (0 at the shallowest measure, 1 at the deepest, 2 beyond), its t as a share of the radius
-# (None for the likeliest), and the factor on its θ.
-_AIMS = ((0, None, 1), (0.5, None, 0.6), (1, None, 1), (0.5, 0.15, 1), (0.5, 0.6, 1), (2, 0.45, 1))
+
+class _Aim(NamedTuple):
+    depth: float  # 0 at the shallowest measure, 1 at the deepest, 2 beyond
+    factor_share: float | None = None  # t as a share of the radius; by default the likeliest
+    strength: float = 1.0  # the factor on θ
+    by_size: bool = True  # or every name alike, for a tail that any one more default reaches
+
+
+_AIMS = (
+    _Aim(0),
+    _Aim(0.5, strength=0.6),
+    _Aim(1),
+    _Aim(0.5, 0.15),
+    _Aim(0.5, 0.6),
+    _Aim(2, 0.45),
+    _Aim(1, 0.3, by_size=False),
+)
 RUNGS = len(_AIMS)
 # The kernel multiplies eight odds in float32, which ends at e⁸⁸.
 _LEAST_SHIFT, _MOST_SHIFT = -4.0, 10.5
@@ -46,10 +60,10 @@ def ladder(sketch: Sketch, model: Model, stake: Floats, rays: Floats, reach: tup
     The rungs differ widely, since a lumpy book has many ways to a large loss. Pilots choose among them.
     """
     twists = np.empty((len(stake), RUNGS), np.float32)
-    for rung, (depth, factor_share, strength) in enumerate(_AIMS):
+    for rung, (depth, factor_share, strength, by_size) in enumerate(_AIMS):
         radius = float(np.interp(depth, [0, 1, 2], [max(reach[0] - 0.2, 0.5), reach[1] + 0.2, reach[1] + 1]))
         bound = _rare_giant_bound(sketch, radius)
-        others = np.where(sketch.stake > bound, 0, sketch.stake)
+        others = np.where(sketch.stake > bound, 0, sketch.stake if by_size else np.sign(sketch.stake))
         ways = [frontier(sketch, ray, np.array([radius]), others) for ray in rays[:3]]
         best = int(np.argmax([way.loss[0] + 1e-9 * way.along[0] for way in ways]))
         along = ways[best].along[0] if factor_share is None else factor_share * radius
@@ -58,7 +72,7 @@ def ladder(sketch: Sketch, model: Model, stake: Floats, rays: Floats, reach: tup
         p = model.probabilities_along(rays[best], along)
         cap, giant = _cap(p), stake > bound
         cap[giant] = np.minimum(cap[giant], max(np.log(0.5 / max(p[giant].sum(), 1e-30)), 0))
-        twists[:, rung] = np.clip(theta * stake, _LEAST_SHIFT, cap)
+        twists[:, rung] = np.clip(theta * (stake if by_size else np.sign(stake)), _LEAST_SHIFT, cap)
     return twists
 
 
