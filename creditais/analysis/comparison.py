@@ -31,6 +31,8 @@ def compare(reference: list[dict[str, Any]], methods: Mapping[str, "Replications
             gain = baseline / variance if variance > 0 and baseline > 0 else np.nan
             ratio = gain * size / runs.samples.mean()
             spread = float(np.exp(special.stdtrit(len(values) - 1, 0.975) * np.sqrt(doubt + baseline_doubt)))
+            # The reference has an error of its own, by which the intervals are widened.
+            reach = np.hypot(np.where(truth > values, high - values, values - low), 1.96 * measure["se"])
             if name == "crude":
                 gain = ratio = spread = 1.0
             figures: dict[str, Any] = {
@@ -42,7 +44,7 @@ def compare(reference: list[dict[str, Any]], methods: Mapping[str, "Replications
                 "ratio_low": ratio / spread,
                 "ratio_high": ratio * spread,
                 "ratio_per_second": gain * np.median(crude.seconds) / np.median(runs.seconds),
-                "coverage": np.mean((low <= truth) & (truth <= high)),
+                "coverage": np.mean(np.abs(values - truth) <= reach),
             }
             keys = {key: value for key, value in measure.items() if key in _KEYS}
             figures = {key: float(figure) for key, figure in figures.items()}

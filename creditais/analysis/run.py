@@ -16,7 +16,17 @@ from creditais.analysis.contributions import Contributions, contributions
 from creditais.arrays import Floats
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
 from creditais.portfolio import Portfolio, asrf_loss
-from creditais.sampling import Executor, Learning, Plan, Settings, Source, Stream, executor_for, sample_facts
+from creditais.sampling import (
+    Executor,
+    Learning,
+    Plan,
+    Settings,
+    Source,
+    Stream,
+    executor_for,
+    sample_facts,
+    unseen_warnings,
+)
 from creditais.simulator import Simulator
 
 
@@ -72,7 +82,9 @@ class Run(WeightedSample):
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self.plan.warnings, *measure_warnings(self, self.request)]
+        unseen = unseen_warnings(self.book, self, self.request)
+        of_shares = [] if self.shares is None else self.shares.warnings
+        return [*self.plan.warnings, *measure_warnings(self, self.request), *unseen, *of_shares]
 
     @cached_property
     def asrf(self) -> list[dict[str, Any]]:
@@ -126,4 +138,5 @@ def share_out(run: Run, by: str, executor: Executor) -> Contributions:
     source = Source(Simulator.of(run.book), run.plan.proposal, Stream(run.seed))
     with threadpool_limits(1):
         run.shares = contributions(run, run.book, source, run.plan.first, by, run.request.alpha, executor)
+    vars(run).pop("warnings", None)  # they are worked out again, with those of these shares
     return run.shares

@@ -41,6 +41,7 @@ _STUDIED = ("tail_probability", "var", "es", "ubsr", "bregman")
 _FIGURES = ("value", "se", "low", "high")
 _KEYS_OF_SOME_ROWS = ("alpha", "threshold", "spec")
 _CURVE_POINTS = 40
+_LONGEST_REFERENCE = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +186,12 @@ def _design(
 ) -> tuple[_Design, list[Tree]]:
     """Run the long reference, which also compiles the kernels."""
     crude_samples = settings.samples or 100_000
-    size = min(max(crude_samples * count // 2, 100_000), 4_000_000)
-    long = drive(problem, Settings("auto", Stream(settings.seed).child_seed(), size), executor).sample
+    seed, longer = Stream(settings.seed).child_seed(), min(max(count // 2, 10), 40)
+    if settings.precision is None:
+        reference = Settings("auto", seed, min(max(longer * crude_samples, 100_000), _LONGEST_REFERENCE))
+    else:
+        reference = Settings("auto", seed, None, settings.precision / longer**0.5, _LONGEST_REFERENCE)
+    long = drive(problem, reference, executor).sample
     levels = [long.var(alpha).value for alpha in problem.request.alpha]
     thresholds = sorted({*problem.request.thresholds, *filter(np.isfinite, levels)})
     measured = replace(problem.request, thresholds=tuple(thresholds))

@@ -44,7 +44,7 @@ def _few_scenarios(effective: float, subject: str, target: str) -> str:
 
 
 def _remedy(target: str) -> str:
-    return f"Use more scenarios, or a run aimed at this {target}."
+    return f"Use more scenarios, or a run of --method auto aimed at this {target}."
 
 
 def _weight_warnings(distribution: Distribution, request: Request) -> list[str]:

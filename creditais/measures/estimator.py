@@ -1,5 +1,6 @@
 """The measures of one distribution, each computed once. Arguments are already checked."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +48,12 @@ class Estimator:
             return mean_loss(quantile)
         es = self.superquantile(alpha).estimate
         estimate = affine(es, self._known_mean.value / alpha, -quantile.tail / alpha)
-        return clipped(estimate, self.distribution.floor, self.distribution.ceiling)
+        estimate = clipped(estimate, self.distribution.floor, self.distribution.ceiling)
+        if not math.isfinite(estimate.value):
+            return estimate
+        # The error of the ES can carry this difference past what a mean below the VaR can be.
+        value = min(max(estimate.value, self.distribution.floor), quantile.value)
+        return Estimate(value, estimate.se, min(estimate.low, value), max(estimate.high, value))
 
     def exceedances(self, threshold: float) -> Exceedances:
         if threshold not in self._exceedances:

@@ -94,4 +94,6 @@ def _figures(numbers: list[float | None], se: float | None, is_probability: bool
 def format_ratio(ratio: float | None) -> str:
     if ratio is None:
         return ""
+    if ratio >= 1e7:
+        return f"{ratio:.1e}"
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 0.95 else f"{ratio:.2g}"

@@ -17,5 +17,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None] | None]:
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Preparing", total=None)
         yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=f"{done:,} of {total:,} {unit}"
+            task,
+            completed=done,
+            total=total,
+            description=f"{done:,} of {total:,} {unit}" if done < total else f"Summing up {done:,} {unit}",
         )

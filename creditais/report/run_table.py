@@ -34,13 +34,15 @@ def asrf_table(run: Run) -> Table:
     for row in run.asrf:
         loss, gap = row["loss"], row["var_less_asrf"]
         share = f"{100 * gap / exposure:+z.3f}%" if exposure and math.isfinite(gap) else "n/a"
-        rows.append([format_level(row["alpha"]), money(loss, loss), money(gap, loss), share])
+        rows.append(
+            [format_level(row["alpha"]), money(loss, loss), money(gap, max(abs(loss), abs(gap))), share]
+        )
     return ["Basel single factor", "ASRF loss", "VaR less ASRF", "% of exposure"], rows
 
 
 def shares_table(shares: Contributions, most: int | None) -> Table:
     totals = dict(zip(shares.alpha.tolist(), shares.es.sum(axis=1).tolist(), strict=True))
-    size, rows = float(abs(shares.es).max(initial=0)), []
+    size, rows = float(max(abs(shares.es).max(initial=0), abs(shares.expected_loss).max())), []
     for row in shares.rows(most):
         figures = [money(row[key], size) for key in ("expected_loss", "var", "var_se", "es", "es_se")]
         part = f"{100 * row['es'] / totals[row['alpha']]:z.1f}%" if totals[row["alpha"]] else "n/a"
@@ -53,4 +55,4 @@ def money(amount: float, size: float) -> str:
     if not math.isfinite(amount):
         return "n/a"
     decimals = max(4 - math.floor(math.log10(abs(size))), 0) if size and math.isfinite(size) else 0
-    return f"{amount:z,.{decimals}f}"
+    return f"{amount:z,.{decimals}f}" if decimals < 12 else f"{amount:z.4e}"

@@ -10,6 +10,7 @@ from creditais.sampling.settings import DEFAULT_REQUEST, METHODS, Settings, Tuni
 from creditais.sampling.shifted import Shifted
 from creditais.sampling.stratified import Stratified
 from creditais.sampling.streams import Stream
+from creditais.sampling.unseen import unseen_warnings
 
 __all__ = [
     "DEFAULT_REQUEST",
@@ -35,5 +36,6 @@ __all__ = [
     "make_plan",
     "sample_facts",
     "spans",
+    "unseen_warnings",
     "whole",
 ]

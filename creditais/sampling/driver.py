@@ -65,7 +65,7 @@ def drive(
             sample = problem.sample(known[0][:size], known[1][:size], plan.proposal.replicates)
             if settings.precision is None:
                 return Result(plan, sample, plan.warnings)
-            wanted = next_size(sample, problem.request, settings.precision)
+            wanted = next_size(problem, sample, settings.precision, most)
             if wanted is None or size == most:
                 missed = shortfall_warning(sample, problem.request, settings.precision, settings.budget)
                 return Result(plan, sample, (*plan.warnings, *missed))

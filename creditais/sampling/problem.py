@@ -51,5 +51,5 @@ class Problem:
         )
 
     def sample(self, losses: Floats, weights: Floats, replicates: int | None = None) -> WeightedSample:
-        form = self.request.normalisation
-        return WeightedSample(losses, weights, normalisation=form, replicates=replicates, **self.facts)
+        options = {"normalisation": self.request.normalisation, "settle": self.request.settle, **self.facts}
+        return WeightedSample(losses, weights, replicates=replicates, **options)

@@ -36,7 +36,7 @@ class State:
     batches: int = 0
     kappa: int = 0  # restarts so far, and the number of the active set
     nu: int = 0  # steps since the last restart
-    zeta: int = 0  # the place in the sequence of step sizes
+    zeta: int = 0  # the place in the sequence of step sizes; a restart goes one past where the last began
     recent: tuple[Floats, ...] = ()  # the `exceedances` of q₁ and q₂ that the last step used
 
 
@@ -64,7 +64,8 @@ def update(state: State, schedule: Schedule, y: Floats, losses: Floats) -> State
     bound = (4 + np.sqrt(len(step))) * state.zeta ** (-schedule.step_exponent / 2)
     if np.linalg.norm(step) > bound or np.linalg.norm(proposed) > schedule.radius * (1 + state.kappa / 2):
         restart = state.shift * schedule.radius / max(float(np.linalg.norm(state.shift)), schedule.radius)
-        return replace(state, shift=restart, average=restart, kappa=state.kappa + 1, nu=0)
+        kappa = state.kappa + 1
+        return replace(state, shift=restart, average=restart, kappa=kappa, nu=0, zeta=state.zeta - state.nu)
     averaged = max(min(state.nu + 1, state.batches - schedule.warm_up), 1)
     average = state.average + (proposed - state.average) / averaged
     return replace(state, shift=proposed, average=average, nu=state.nu + 1)

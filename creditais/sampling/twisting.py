@@ -33,7 +33,7 @@ _AIMS = (
 )
 RUNGS = len(_AIMS)
 # The kernel multiplies eight odds in float32, which ends at e⁸⁸.
-_LEAST_SHIFT, _MOST_SHIFT = -4.0, 10.5
+_MOST_SHIFT = 10.5
 _ALONG = np.r_[0, 0.3, 0.6, 1, 1.5, np.arange(2, 4.1, 0.25), 4.5, 5, 6, 7, 8, 10, 12]
 _LUCK = 12 * np.linspace(0, 1, 161) ** 1.5
 _PUSH = np.r_[0, np.geomspace(0.1, 1, 5), np.geomspace(1.2, 15, 14), np.geomspace(20, 3000, 12)]
@@ -72,7 +72,7 @@ def ladder(sketch: Sketch, model: Model, stake: Floats, rays: Floats, reach: tup
         p = model.probabilities_along(rays[best], along)
         cap, giant = _cap(p), stake > bound
         cap[giant] = np.minimum(cap[giant], max(np.log(0.5 / max(p[giant].sum(), 1e-30)), 0))
-        twists[:, rung] = np.clip(theta * (stake if by_size else np.sign(stake)), _LEAST_SHIFT, cap)
+        twists[:, rung] = np.clip(theta * (stake if by_size else np.sign(stake)), _floor(p), cap)
     return twists
 
 
@@ -80,7 +80,7 @@ def _twisted_means(sketch: Sketch, stake: Floats, ray: Floats, along: float) -> 
     """The mean loss at this t, and the θ that yields it, at each k in `_LUCK`."""
     p = sketch.model.probabilities_along(ray, along)[:, None]
     scale = max(np.sqrt((sketch.count * stake**2) @ (p * (1 - p)))[0], np.abs(stake).max() / 2, 1e-150)
-    shift = np.clip(np.outer(stake, _PUSH / scale), _LEAST_SHIFT, _cap(p))
+    shift = np.clip(np.outer(stake, _PUSH / scale), _floor(p), _cap(p))
     raised = p * np.exp(shift)
     twisted = raised / (1 - p + raised)
     cost = sketch.count @ (twisted * shift - np.log(1 - p + raised))
@@ -92,6 +92,12 @@ def _cap(p: Floats) -> Floats:
     """The change of log-odds that takes a default probability to 92%, or 1 if that is more."""
     cap: Floats = np.clip(2.5 - special.logit(p), 1, _MOST_SHIFT)
     return cap
+
+
+def _floor(p: Floats) -> Floats:
+    """The change of log-odds that takes a hedge's default probability to 8%, or −4 if that is more."""
+    floor: Floats = np.clip(-2.5 - special.logit(p), -_MOST_SHIFT, -4)
+    return floor
 
 
 def _rare_giant_bound(sketch: Sketch, radius: float) -> float:

@@ -15,22 +15,21 @@ from jax import Array, lax
 from creditais.simulator.kernel import draw_defaults, lgd_deviations, row
 from creditais.simulator.layout import LANES, REPLICATES, WINDOW, Block, Outcome, Tables, Twists
 
-Payoffs = Callable[[Array, Array, Array], Sequence[Array]]
+Payoffs = Callable[[Array, Array], Sequence[Array]]
 
 
-def _tail(excess: Array, rounding: Array, parameters: Array) -> Sequence[Array]:
+def _tail(excess: Array, parameters: Array) -> Sequence[Array]:
     """The tail past the pivot with a part of the atom on it, and a window around the pivot."""
     tolerance, atom_share, width = parameters
-    tolerance += rounding
     tail = jnp.where(excess > tolerance, 1, jnp.where(excess >= -tolerance, atom_share, 0))
     return tail, (jnp.abs(excess) <= width + tolerance).astype(np.float32)
 
 
-def _power(excess: Array, rounding: Array, parameters: Array) -> Sequence[Array]:
+def _power(excess: Array, parameters: Array) -> Sequence[Array]:
     return [jnp.where(excess > 0, (jnp.abs(excess) / parameters[0]) ** (parameters[1] - 1), 0)]
 
 
-def _exponential(excess: Array, rounding: Array, parameters: Array) -> Sequence[Array]:
+def _exponential(excess: Array, parameters: Array) -> Sequence[Array]:
     return [parameters[1] * jnp.exp(jnp.minimum(parameters[1] * excess / parameters[0], 70))]
 
 
@@ -63,18 +62,17 @@ def rates(
             if twists is not None:
                 weight /= _own_factor(twists, step, probability, default, outcome.posterior)
             if tables.severities is None:
-                stake = row(tables.amount, step).astype(np.float32)[:, None]
+                stake = row(tables.amount, step)[:, None]
             else:
                 stake = _random_stake(tables, key, step, block, stake, step == start)
                 weight *= _lgds(tables, key, step, block)
-            excess = outcome.excess + jnp.where(default, 0, stake)
-            payoffs = PAYOFFS[payoff](excess, 4e-7 * jnp.abs(stake), parameters)
+            excess = outcome.excess + jnp.where(default, 0, stake)  # in float64, so that atoms stay exact
+            payoffs = PAYOFFS[payoff](excess.astype(np.float32), parameters)
             terms = jnp.stack([(weight * h).reshape(LANES, -1, REPLICATES).sum(axis=1) for h in payoffs])
-            return lax.dynamic_update_index_in_dim(
-                sums, row(sums, step - start) + terms, step - start, 0
-            ), stake
+            place = step - start
+            return lax.dynamic_update_index_in_dim(sums, row(sums, place) + terms, place, 0), stake
 
-        stake = jnp.zeros((LANES, 1 if tables.severities is None else width), np.float32)
+        stake = jnp.zeros((LANES, 1 if tables.severities is None else width))
         added: Array = lax.fori_loop(start, stop, add_step, (sums, stake))[0]
         return added
 
@@ -108,7 +106,8 @@ def _random_stake(tables: Tables, key: Array, step: Array, block: Block, known: 
     fresh |= first == step
 
     def add(layer: Array, stake: Array) -> Array:
-        return stake + row(severities.ead, layer)[:, None] * _lgds(tables, key, layer, block)
+        deviations = jnp.stack(lgd_deviations(severities, key, layer, block))
+        return stake + row(tables.amount, layer)[:, None] + row(severities.ead, layer)[:, None] * deviations
 
     stake: Array = lax.fori_loop(first, jnp.where(fresh, stop, first), add, jnp.where(fresh, 0, known))
     return stake

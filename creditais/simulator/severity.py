@@ -24,22 +24,24 @@ _DISTANCE = 2.0 ** (_OCTAVE - OCTAVES - 1) * (1 + _CELL / 2**CELL_BITS)
 def beta_tables(mean: Floats, sd: Floats) -> tuple[Array, Ints, Floats, Floats]:
     """The tables, and each loan's row, origin and unit: its LGD is mean + origin + unit × table.
 
-    A cell holds the quantiles at both its ends, 32 bits each. With more than `MOST_SHAPES` different
-    laws, close ones share a table. The mean and the deviation stay exact.
+    A cell holds the quantiles at both its ends, 32 bits each. With more than `MOST_SHAPES` different laws,
+    close ones share the table of a slightly wider law, which is shrunk to their mean and deviation.
     """
     random = sd > 0
-    size = np.clip(mean[random] * (1 - mean[random]) / sd[random] ** 2 - 1, 1e-4, 1e7)
-    logs = np.log(size * mean[random]) + 1j * np.log(size * (1 - mean[random]))
+    # A law is given by the distances from its mean to 0 and to 1, in standard deviations.
+    logs = np.log(mean[random] / sd[random]) + 1j * np.log((1 - mean[random]) / sd[random])
     shapes, position = np.unique(logs, return_inverse=True)
-    spacing = 0.01
+    spacing = 0.005
     while len(shapes) > MOST_SHAPES:
-        shapes, position = np.unique(np.round(logs / spacing) * spacing, return_inverse=True)
-        spacing *= 1.3
+        coarse = (np.floor(logs.real / spacing) + 1j * np.floor(logs.imag / spacing)) * spacing
+        shapes, position = np.unique(coarse, return_inverse=True)
+        spacing *= 1.2
     rows = np.zeros(len(mean), dtype=np.int64)
     rows[random] = position
     knots = _knots(tuple(shapes))
     centre, spread = _moments(knots * 2**BLEND_BITS)
-    unit = sd / spread[rows]
+    room = np.minimum(mean / centre[rows].clip(1), (1 - mean) / (2**31 - centre[rows]))
+    unit = np.minimum(sd / spread[rows], room)  # never past 0 or 1
     cells = knots[..., :-1].astype(np.uint64) | knots[..., 1:].astype(np.uint64) << 32
     return cells.reshape(len(shapes), 2 * HALF), rows, -unit * centre[rows], unit
 
@@ -48,9 +50,10 @@ def beta_tables(mean: Floats, sd: Floats) -> tuple[Array, Ints, Floats, Floats]:
 def _knots(shapes: tuple[complex, ...]) -> Floats:
     """Quantiles of the lower and the upper half, as whole numbers that stay below 2³¹ when blended.
 
-    A shape is log a + i log b.
+    A shape holds the logs of the two distances as its real and imaginary part.
     """
-    a, b = np.exp([np.real(shapes), np.imag(shapes)])[:, :, None]
+    distances = np.exp([np.real(shapes), np.imag(shapes)])[:, :, None]
+    a, b = distances / distances.sum(axis=0) * np.clip(distances.prod(axis=0) - 1, 1e-4, 1e7)
     knots = np.stack([special.betaincinv(a, b, _DISTANCE), 1 - special.betaincinv(b, a, _DISTANCE)], axis=1)
     knots -= knots[:, :1, :1]
     scaled: Floats = np.round(knots / np.maximum(knots[:, 1:, :1], 1e-300) * (2 ** (31 - BLEND_BITS) - 1))

@@ -75,8 +75,11 @@ class Simulator:
 
         calls = []
         for part, count in _calls(len(scenarios.index)):
-            fills = zip(outcome, (0, 0, 1), strict=True)  # the kernel divides by the posterior
-            known = Outcome(*(_stacked(values[..., part], np.float32, fill=fill) for values, fill in fills))
+            known = Outcome(
+                _stacked(outcome.excess[part], np.float64),
+                _stacked(outcome.weight[part], np.float32),
+                _stacked(outcome.posterior[:, part], np.float32, fill=1),  # the kernel divides by it
+            )
             calls.append((compiled.on_device((self._blocks(scenarios, part), known)), count))
         fixed = payoff, np.array(parameters, np.float32), *self._tables, scenarios.key
         loans, slots = self._loans_by_slot

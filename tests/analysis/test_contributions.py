@@ -26,6 +26,7 @@ def check_totals(run):
 def test_the_exact_books(name, method, samples):
     run = simulate(books.book(name), [0.99, 0.999], method=method, samples=samples, seed=1, by="bucket")
     check_totals(run)
+    assert method != "auto" or run.warnings == []
     for row in run.shares.rows():
         level = books.level(name, row["alpha"])
         for measure, within in (("var", 0.3 if method == "crude" else 0.15), ("es", 0.03)):
@@ -93,3 +94,41 @@ def test_a_run_that_cannot_be_regenerated_says_so():
     with pytest.raises(InputError, match="cannot be regenerated"):
         run.contributions("bucket")
     assert run.shares is None
+
+
+def enumerated(stakes, pd, alpha):
+    """The exact shares of VaR and ES of independent names."""
+    defaults = np.arange(2 ** len(stakes))[:, None] >> np.arange(len(stakes)) & 1
+    chance, parts = np.where(defaults, pd, 1 - pd).prod(axis=1), defaults * stakes
+    total = parts.sum(axis=1)
+    var = np.quantile(total, alpha, weights=chance, method="inverted_cdf")
+    on, past = chance * (total == var), chance * (total > var)
+    return on @ parts / on.sum(), (past + on * (1 - alpha - past.sum()) / on.sum()) @ parts / (1 - alpha)
+
+
+@pytest.mark.parametrize(("method", "settle"), [("auto", False), ("crude", False), ("crude", True)])
+def test_the_errors_hold_on_a_lumpy_book_with_seldom_atoms(method, settle):
+    rng = np.random.default_rng(2)
+    stakes, pd = np.round(rng.lognormal(7, 0.8, 14)), rng.uniform(0.005, 0.05, 14)
+    book = Portfolio.from_arrays(ead=stakes, lgd=1, pd=pd, loading=0)
+    var, es = enumerated(stakes, pd, 0.999)
+    runs = [
+        simulate(book, method=method, settle=settle, samples=40_000, seed=seed, by="id") for seed in range(8)
+    ]
+    assert np.mean([np.abs(run.shares.es[0] - es) <= 2.1 * run.shares.es_se[0] for run in runs]) > 0.85
+    for run in runs:
+        warned = any("shares of VaR" in warning for warning in run.warnings)
+        assert warned or settle or (np.abs(run.shares.var[0] - var) <= 4 * run.shares.var_se[0] + 1e-6).all()
+    check_totals(runs[0])
+
+
+def test_a_giant_does_not_blur_the_small_names_and_a_certain_loss_is_exact():
+    stakes, pd = np.array([1e9, 5, 7, 11, 13, 3]), np.array([0.01, 0.1, 0.2, 0.15, 0.05, 1])
+    shares = simulate(
+        Portfolio.from_arrays(ead=stakes, lgd=1, pd=pd, loading=0), samples=50_000, seed=1, by="id"
+    ).shares
+    es = enumerated(stakes, pd, 0.999)[1]
+    assert (np.abs(shares.es[0] - es)[1:] <= 4 * shares.es_se[0, 1:] + 1e-5).all() and shares.es_se[
+        0, 1:
+    ].max() < 0.5
+    assert (shares.var[0, -1], shares.es[0, -1]) == pytest.approx((3, 3), rel=1e-5)

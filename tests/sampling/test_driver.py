@@ -5,6 +5,7 @@ from scipy import stats
 from creditais import InputError, Portfolio, read_portfolio, simulate
 from tests import books
 from tests.books import agrees
+from tests.exact import exact_law
 
 METHODS = ["auto", "ais", "crude"]
 
@@ -131,3 +132,31 @@ def test_a_measure_where_the_run_did_not_sample_is_warned_of():
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         simulate(books.book("hedged"), **options)
+
+
+def test_the_precision_binds_what_is_reported():
+    settled = simulate(books.book("loans-2000"), settle=True, precision=0.007, seed=1).var(0.999)
+    tail = simulate(
+        books.book("hedged"), (), thresholds=200, ubsr=(), precision=0.01, seed=1
+    ).tail_probability(200)
+    assert settled.high - settled.low <= 0.014 * settled.value and tail.high - tail.low <= 0.02 * tail.value
+
+
+def with_core(ead, pd):
+    return small([*[1] * 100, ead], [*[0.01] * 100, pd], [*[0.4] * 100, 0])
+
+
+def test_a_hedge_that_almost_always_pays_is_seen_to_fail():
+    classes = [(100, 1, 0.01, 0, 0.4), (1, -1000, 0.99999, 0, 0.0)]
+    run = simulate(with_core(-1000, 0.99999), samples=30_000, seed=1)
+    agrees(run.es(0.999), exact_law(classes, np.eye(1)).es(0.999), within=0.002)
+
+
+def test_a_huge_name_that_never_defaulted_is_warned_of():
+    (warning,) = simulate(with_core(1e6, 1e-9), method="crude", samples=200_000, seed=1).warnings
+    assert "too low by about 1," in warning
+
+
+def test_a_hopeless_precision_ends_long_before_the_cap():
+    run = simulate(small(np.ones(20), 0.01), precision=1e-7, seed=1)
+    assert run.samples < 10_000_000 and "cannot reach" in run.warnings[0]

@@ -63,6 +63,7 @@ def test_a_truncation_restarts_inside_the_first_set_and_still_converges(changes)
     assert restarts
     assert all(s.nu == 0 and np.linalg.norm(s.shift) <= changes.get("radius", 6) + 1e-12 for s in restarts)
     assert states[-1].nu > 300
+    assert [s.zeta for s in restarts] == [s.kappa for s in restarts]
     np.testing.assert_allclose(states[-1].average, BEST, atol=0.1)
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 from creditais import Portfolio, simulate
 from creditais.simulator import Scenarios, Simulator, compiled, loss_bounds
+from creditais.simulator.severity import beta_tables
 from creditais.simulator.threefry import threefry
 from tests import books, oracle
 
@@ -114,3 +115,10 @@ def test_books_and_runs_of_many_sizes_share_one_compilation():
     run(960, 5, 12_345)
     run(8000, 10, 777)
     assert compiled._losses._cache_size() == before
+
+
+def test_shared_lgd_tables_stay_between_0_and_1():
+    rng = np.random.default_rng(1)
+    mean, sd = np.r_[0.45, rng.uniform(0.1, 0.9, 2000)], np.r_[0.48, rng.uniform(0.1, 0.28, 2000)]
+    _, _, origin, unit = beta_tables(mean, sd)
+    assert (mean + origin).min() > -1e-12 and (mean + origin + unit * 2**31).max() < 1 + 1e-12
