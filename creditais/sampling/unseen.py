@@ -1,21 +1,27 @@
-"""Losses that the book shows to be possible and that no scenario has reached."""
+"""Losses that the book shows to be possible and that the scenarios have all but missed."""
 
 import numpy as np
 
 from creditais.measures import Request, WeightedSample, format_level
 from creditais.portfolio import Portfolio
 
+_NAMES_CHECKED = 5
+
 
 def unseen_warnings(book: Portfolio, sample: WeightedSample, request: Request) -> list[str]:
     """Warn if one name's default, or one hedge's failure to pay, is missing from an ES and would move it."""
-    stake = book.default_losses()
+    stake, warnings = book.default_losses(), []
     chance = np.where(stake > 0, book.pd, 1 - book.pd)
     jumped = book.expected_loss + np.abs(stake) * (1 - chance)  # the mean loss then, if it is independent
-    missing = chance * np.maximum(np.minimum(jumped, sample.support[1]) - sample.losses.max(), 0)
-    name, gaps = str(book.ids[missing.argmax()]), {a: missing.sum() / (1 - a) for a in request.alpha}
-    return [
-        f"No scenario has the rare, large loss on obligor {name!r}, so ES {format_level(alpha)} is too low "
-        f"by about {gap:,.3g}, which its interval leaves out. Add that much, or use more scenarios."
-        for alpha, gap in gaps.items()
-        if gap > sample.es(alpha).se + 1e-12 * book.exposure
-    ]
+    for alpha in request.alpha:
+        es = sample.es(alpha)
+        gaps = np.where(chance < 0.1 * (1 - alpha), chance * (jumped - es.value) / (1 - alpha), 0)
+        suspects = np.flatnonzero(gaps > es.se + 1e-12 * book.exposure)
+        for name in suspects[np.argsort(-gaps[suspects], kind="stable")[:_NAMES_CHECKED]]:
+            if sample.tail_probability((es.value + jumped[name]) / 2).value < 0.2 * chance[name]:
+                warnings.append(
+                    f"The scenarios miss the rare, large loss on obligor {str(book.ids[name])!r}, so ES "
+                    f"{format_level(alpha)} is too low by about {gaps[name]:,.3g}, which its interval leaves "
+                    "out. Add that much, or use more scenarios."
+                )
+    return warnings

@@ -69,7 +69,9 @@ def test_a_large_run_has_a_small_page(run, made_up, page_of):
     large = made_up(generator.exponential(size=1_500_000), 0.999)
     es = np.arange(groups, dtype=float)[None]
     names = np.arange(groups).astype(np.dtypes.StringDType())
-    large.shares = Contributions("id", names, np.array([0.999]), es[0], es, es / 9, es, es / 9)
+    large.shares = Contributions(
+        "id", names, np.array([0.999]), np.zeros(1), np.zeros(1, bool), es[0], es, es / 9, es, es / 9
+    )
     path = generator.normal(size=(10_000, 30))
     counters = np.repeat(np.arange(10_000)[:, None] // 2, 3, axis=1)
     large.learning = replace(run.learning, path=path, average=path / 2, counters=counters)

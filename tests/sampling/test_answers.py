@@ -86,7 +86,7 @@ def test_many_independent_sectors_each_get_their_part_of_the_tail():
     book = Portfolio.from_arrays(
         ead=np.ones(480), lgd=1, pd=0.004, sector=sector, loading=0.75, correlation=0
     )
-    run = simulate(book, thresholds=35, samples=60_000, seed=1)
+    run = simulate(book, thresholds=35, samples=120_000, seed=1)
     agrees(run.tail_probability(35), total[36:].sum(), within=0.03)
 
 

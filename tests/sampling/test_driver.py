@@ -152,9 +152,12 @@ def test_a_hedge_that_almost_always_pays_is_seen_to_fail():
     agrees(run.es(0.999), exact_law(classes, np.eye(1)).es(0.999), within=0.002)
 
 
-def test_a_huge_name_that_never_defaulted_is_warned_of():
-    (warning,) = simulate(with_core(1e6, 1e-9), method="crude", samples=200_000, seed=1).warnings
-    assert "too low by about 1," in warning
+@pytest.mark.parametrize(("method", "samples"), [("auto", 20_000), ("auto", 200_000), ("crude", 200_000)])
+def test_a_huge_name_that_hardly_defaults_is_in_the_interval_or_warned_of(method, samples):
+    run = simulate(with_core(1e6, 1e-9), method=method, samples=samples, seed=1)
+    es = exact_law([(100, 1, 0.01, 0, 0.4)], np.eye(1)).es(0.999) + 1e6 * 1e-9 / 0.001
+    warned = any("too low by about 1," in warning for warning in run.warnings)
+    assert warned or run.es(0.999).low <= es <= run.es(0.999).high
 
 
 def test_a_hopeless_precision_ends_long_before_the_cap():
