@@ -98,7 +98,7 @@ def large_books():
             generate_portfolio(Path(folder, name), obligors, sectors=50, seed=1)
         large, small = Path(folder, "large"), Path(folder, "small")
         run, book = process("run", large, "--seed", 1, "--json"), read_portfolio(large)
-        peer = seconds(lambda: peer_losses(book, 400, chunk=20)) * 7000 / 400
+        peer = seconds(lambda: peer_losses(book, 600, chunk=100)) * 7000 / 600
         detail = f"{run.seconds:.0f} s against {peer:.0f} s, {run.gigabytes:.2f} GB"
         yield (
             "A million obligors, over the peer's 7,000",

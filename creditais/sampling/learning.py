@@ -87,11 +87,12 @@ def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
     target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else outline.reach[0]
     q2 = outline.loss_at(target) if tuning.q2 is None else tuning.q2
     q1 = min(outline.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
+    raw_gain = 0.3 / float(special.ndtr(-outline.radius_at(q1)))  # raw steps are of the order of P(L > q₁)
     size = tuning.batch_size or (20 if raw else 100)
     return Schedule(
         q1=q1,
         q2=max(q1, q2),
-        gain=tuning.gain or (3.0 if raw else 0.9),
+        gain=tuning.gain or (raw_gain if raw else 0.9),
         step_exponent=tuning.step_exponent or 2 / 3,
         batch_size=size,
         radius=tuning.radius or outline.radius_at(q2) + 2,
