@@ -5,14 +5,14 @@ the type `click.Path`; of these, ``correlation`` may also be a number.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from creditais.cli.stacking import together
 from creditais.portfolio import Portfolio, read_portfolio
 from creditais.report.terminal import print_messages
 
-Command = TypeVar("Command", bound=Callable[..., Any])
 _FILE = click.Path(readable=False)  # the reader explains what is wrong with a path
 
 _TABLE: dict[str, Callable[[Any], Any]] = {
@@ -70,18 +70,8 @@ _BOOK: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def table_options(command: Command) -> Command:
-    """Add the keywords of `read_losses`: ``columns``, ``sheet``, ``decimal`` and ``encoding``."""
-    for decorator in reversed(_TABLE.values()):
-        command = decorator(command)
-    return command
-
-
-def book_options(command: Command) -> Command:
-    """Add the BOOK argument and the options that `load_book` takes."""
-    for decorator in reversed(_BOOK.values()):
-        command = decorator(command)
-    return command
+table_options = together(*_TABLE.values())  # the keywords of `read_losses`
+book_options = together(*_BOOK.values())  # BOOK, and all else that `load_book` takes
 
 
 def load_book(options: dict[str, Any]) -> Portfolio:

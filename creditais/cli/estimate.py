@@ -8,7 +8,8 @@ import numpy as np
 
 from creditais.arrays import Floats
 from creditais.cli.book_options import table_options
-from creditais.cli.measure_options import Command, load_request, measure_options
+from creditais.cli.measure_options import load_request, measure_options
+from creditais.cli.stacking import Command
 from creditais.errors import InputError
 from creditais.measures import (
     RecursiveEstimator,

@@ -1,15 +1,13 @@
 """The options that choose measures, shared by every command that reports them."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from creditais.cli.stacking import together
 from creditais.measures import Request
 from creditais.measures.checks import NORMALISATIONS
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 alpha_option = click.option(
     "--alpha",
@@ -17,7 +15,7 @@ alpha_option = click.option(
     metavar="LEVEL",
     help="Level of VaR and ES, as 0.999 or 99.9%. Repeatable. Default: 0.999.",
 )
-_OPTIONS = (
+measure_options = together(
     alpha_option,
     click.option(
         "--threshold",
@@ -52,12 +50,6 @@ _OPTIONS = (
         "Elsewhere this lowers it by about three standard errors.",
     ),
 )
-
-
-def measure_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def load_request(options: dict[str, Any], defaults: Request) -> Request:

@@ -1,25 +1,14 @@
 """The options that say how to sample and where to compute."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from creditais.cli.stacking import together
 from creditais.sampling import METHODS, Executor, Settings, Tuning, checked_settings, executor_for
-
-Command = TypeVar("Command", bound=Callable[..., Any])
-
-
-def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
 
 method_option = click.option(
     "--method", type=click.Choice(METHODS), default="auto", show_default=True, help="How to sample."
@@ -27,7 +16,7 @@ method_option = click.option(
 seed_option = click.option(
     "--seed", metavar="S", help="Decides the result. Default: a fresh one, which is printed and stored."
 )
-size_options = _together(
+size_options = together(
     click.option("--samples", metavar="N", help="Scenarios to simulate, pilots and learning included."),
     click.option(
         "--precision",
@@ -39,7 +28,7 @@ size_options = _together(
     ),
     seed_option,
 )
-tuning_options = _together(
+tuning_options = together(
     click.option("--q1", type=float, metavar="LOSS", help="Learner: the moderate loss that it starts from."),
     click.option("--q2", type=float, metavar="LOSS", help="Learner: the loss that it aims at."),
     click.option(
@@ -60,7 +49,7 @@ tuning_options = _together(
 threads_option = click.option(
     "--threads", type=int, metavar="N", help="Threads to compute on. Default: enough for all cores."
 )
-computing_options = _together(
+computing_options = together(
     threads_option,
     click.option("--scheduler", metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler."),
 )

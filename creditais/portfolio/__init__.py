@@ -4,7 +4,7 @@ from creditais.portfolio.basel import asrf_loss, irb_capital
 from creditais.portfolio.book import Factors, Portfolio
 from creditais.portfolio.losses import read_losses
 from creditais.portfolio.reading import read_portfolio
-from creditais.portfolio.summary import profile
+from creditais.portfolio.summary import loss_range, profile
 from creditais.portfolio.synthetic import generate_portfolio
 from creditais.portfolio.writing import write_portfolio
 
@@ -14,6 +14,7 @@ __all__ = [
     "asrf_loss",
     "generate_portfolio",
     "irb_capital",
+    "loss_range",
     "profile",
     "read_losses",
     "read_portfolio",

@@ -30,7 +30,7 @@ def profile(book: Portfolio) -> dict[str, Any]:
         "exposure": book.exposure,
         "net_exposure": float(book.ead.sum()),
         "expected_loss": book.expected_loss,
-        "largest_possible_loss": _largest_possible_loss(book),
+        "largest_possible_loss": loss_range(book)[1],
         "mean_pd": share(by_obligor @ book.pd),
         "mean_lgd": share(gross @ book.lgd),
         "mean_asset_correlation": share(by_obligor @ book.factors.systematic_variance()),
@@ -50,11 +50,13 @@ def profile(book: Portfolio) -> dict[str, Any]:
     }
 
 
-def _largest_possible_loss(book: Portfolio) -> float:
-    """All default that can and that cause a loss, and those that must. A random LGD takes its worst value."""
-    worst_lgd = np.where(book.lgd_sd > 0, book.ead > 0, book.lgd)
-    losses = np.bincount(book.obligor, book.ead * worst_lgd, book.obligors)
-    return float(losses[np.where(losses > 0, book.pd > 0, book.pd == 1)].sum())
+def loss_range(book: Portfolio) -> tuple[float, float]:
+    """The least and the largest loss, if any obligors may default. A random LGD may be 0 or 1."""
+    ends = np.stack([np.where(book.lgd_sd > 0, end, book.lgd) * book.ead for end in (0, 1)])
+    least, most = (np.bincount(book.obligor, loss, book.obligors) for loss in (ends.min(0), ends.max(0)))
+    low = np.where(book.pd == 1, least, np.minimum(least, 0))[book.pd > 0].sum()
+    high = np.where(book.pd == 1, most, np.maximum(most, 0))[book.pd > 0].sum()
+    return float(low), float(high)
 
 
 def _sectors(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from creditais.arrays import Array, Floats, Ints
-from creditais.portfolio import Portfolio
+from creditais.portfolio import Portfolio, loss_range
 from creditais.simulator.layout import BLOCKS, LANES, WIDTH, WINDOW, Block, Layout, Outcome, lay_out
 from creditais.simulator.model import Model
 
@@ -113,12 +113,9 @@ class Simulator:
 
 
 def loss_bounds(book: Portfolio) -> tuple[float, float]:
-    """No loss lies outside these."""
-    ends = np.stack([np.where(book.lgd_sd > 0, end, book.lgd) * book.ead for end in (0, 1)])
-    least, most = (np.bincount(book.obligor, loss, book.obligors) for loss in (ends.min(0), ends.max(0)))
-    low = np.where(book.pd == 1, least, np.minimum(least, 0))[book.pd > 0].sum()
-    high = np.where(book.pd == 1, most, np.maximum(most, 0))[book.pd > 0].sum()
-    return float(np.round(low, _decimals(book))), float(np.round(high, _decimals(book)))
+    """The range of the loss, rounded as the simulated losses are."""
+    low, high = np.round(loss_range(book), _decimals(book))
+    return float(low), float(high)
 
 
 def _decimals(book: Portfolio) -> int:
