@@ -3,9 +3,13 @@
 import numpy as np
 from scipy import stats
 
+from creditais.compute.choice import executor_for
+from creditais.compute.executors import Threads
 from creditais.measures import Request, measure_warnings
-from creditais.report.terminal import print_table
-from creditais.sampling import DEFAULT_REQUEST, Problem, Threads, checked_settings, drive, executor_for
+from creditais.report.terminal.printing import print_table
+from creditais.sampling.driver import drive
+from creditais.sampling.problem import Problem
+from creditais.sampling.settings import DEFAULT_REQUEST, checked_settings
 from tests import books
 from tests.exact import book_of, exact_law, random_classes
 
@@ -26,7 +30,7 @@ def replicate(problem, seeds, read, method="auto", **size):
 
     def one(_, seed):
         result = drive(problem, checked_settings(method, seed, **size), Threads(1))
-        warned = bool(result.warnings or measure_warnings(result.sample, problem.request))
+        warned = bool(result.plan.warnings or measure_warnings(result.sample, problem.request))
         return [*read(result.sample), warned, result.plan.spent + result.sample.losses.size]
 
     with executor_for().sharing(None) as mapper:

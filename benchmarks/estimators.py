@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from creditais.measures import RecursiveEstimator, RecursiveTuning, Request, WeightedSample
-from creditais.report.terminal import print_table
+from creditais.report.terminal.printing import print_table
 
 NORMAL_SHORTFALL_RISK = -0.310578  # power:2:0.4 of a standard normal loss
 

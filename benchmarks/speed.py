@@ -12,7 +12,7 @@ from scipy import stats
 from benchmarks.timing import CORES, medians, peer_losses, process, seconds, use_cores
 from creditais import read_portfolio, simulate
 from creditais.portfolio import generate_portfolio
-from creditais.report.terminal import print_table
+from creditais.report.terminal.printing import print_table
 from tests import books
 
 MAIN = "loans-2000"

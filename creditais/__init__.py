@@ -7,63 +7,61 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from creditais.analysis import (
-        Contributions,
-        Run,
-        Study,
-        load_run,
-        load_study,
-        minimize_shortfall,
-        optimize,
-        shortfall_sensitivity,
-        simulate,
-        study,
-    )
-    from creditais.errors import CreditaisError, InputError
-    from creditais.measures import Estimate, RecursiveEstimator, RecursiveTuning, Request, WeightedSample
-    from creditais.portfolio import Portfolio, irb_capital, read_portfolio
-    from creditais.report import figures, write_report
-    from creditais.sampling import Tuning
+    from creditais.analysis.contributions import Contributions as Contributions
+    from creditais.analysis.run import Run as Run
+    from creditais.analysis.simulation import simulate as simulate
+    from creditais.analysis.studies import Study as Study
+    from creditais.analysis.studies import study as study
+    from creditais.batch.jobs import run_batch as run_batch
+    from creditais.errors import CreditaisError as CreditaisError
+    from creditais.errors import InputError as InputError
+    from creditais.formats.runs import load_run as load_run
+    from creditais.formats.studies import load_study as load_study
+    from creditais.measures import Estimate as Estimate
+    from creditais.measures import RecursiveEstimator as RecursiveEstimator
+    from creditais.measures import RecursiveTuning as RecursiveTuning
+    from creditais.measures import Request as Request
+    from creditais.measures import WeightedSample as WeightedSample
+    from creditais.optimizer.minimization import minimize_shortfall as minimize_shortfall
+    from creditais.optimizer.optimization import optimize as optimize
+    from creditais.optimizer.sensitivity import shortfall_sensitivity as shortfall_sensitivity
+    from creditais.portfolio import Portfolio as Portfolio
+    from creditais.portfolio import irb_capital as irb_capital
+    from creditais.portfolio import read_portfolio as read_portfolio
+    from creditais.report.charts.catalogue import figures as figures
+    from creditais.report.pages.report import write_report as write_report
+    from creditais.sampling.settings import Tuning as Tuning
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Contributions",
-    "CreditaisError",
-    "Estimate",
-    "InputError",
-    "Portfolio",
-    "RecursiveEstimator",
-    "RecursiveTuning",
-    "Request",
-    "Run",
-    "Study",
-    "Tuning",
-    "WeightedSample",
-    "figures",
-    "irb_capital",
-    "load_run",
-    "load_study",
-    "minimize_shortfall",
-    "optimize",
-    "read_portfolio",
-    "shortfall_sensitivity",
-    "simulate",
-    "study",
-    "write_report",
-]
+# Each module loads on first use, so that `creditais --help` pays for none of them.
+_EXPORTS = {
+    "analysis.contributions": "Contributions",
+    "analysis.run": "Run",
+    "analysis.simulation": "simulate",
+    "analysis.studies": "Study study",
+    "batch.jobs": "run_batch",
+    "errors": "CreditaisError InputError",
+    "formats.runs": "load_run",
+    "formats.studies": "load_study",
+    "measures": "Estimate RecursiveEstimator RecursiveTuning Request WeightedSample",
+    "optimizer.minimization": "minimize_shortfall",
+    "optimizer.optimization": "optimize",
+    "optimizer.sensitivity": "shortfall_sensitivity",
+    "portfolio": "Portfolio irb_capital read_portfolio",
+    "report.charts.catalogue": "figures",
+    "report.pages.report": "write_report",
+    "sampling.settings": "Tuning",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
-# Each layer loads on first use, so that `creditais --help` pays for none of them.
-_LAYERS = ("errors", "portfolio", "measures", "sampling", "analysis", "report")
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for layer in _LAYERS:
-            module = import_module(f"creditais.{layer}")
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module 'creditais' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'creditais' has no attribute {name!r}")
+    return getattr(import_module(f"creditais.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """The direction of imports, the public names, and what the package leaves alone."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -11,17 +12,49 @@ import creditais
 from tests import books
 
 PACKAGE = Path(creditais.__file__).parent
-BASE = {"errors", "arrays"}
+BASE = {"errors", "arrays", "arguments"}
+RISK = {"portfolio", "measures", "simulator", "sampling", "compute", "tables"}
 MAY_IMPORT = {
+    "tables": set(),
     "store": set(),
+    "compute": set(),
     "measures": set(),
-    "portfolio": {"store"},
+    "portfolio": {"tables", "store"},
     "simulator": {"portfolio"},
-    "sampling": {"portfolio", "simulator", "measures"},
-    "analysis": {"portfolio", "simulator", "measures", "sampling", "store"},
-    "report": {"portfolio", "measures", "sampling", "store", "analysis"},
-    "cli": {"portfolio", "measures", "sampling", "store", "analysis", "report"},
+    "sampling": {"portfolio", "simulator", "measures", "compute"},
+    "analysis": RISK,
+    "optimizer": {*RISK, "analysis"},
+    "formats": {*RISK, "analysis", "store"},
+    "report": {*RISK, "analysis", "optimizer", "store"},
+    "options": {*RISK, "analysis", "report"},
+    "batch": {*RISK, "analysis", "store", "formats", "report", "options"},
+    "cli": {*RISK, "analysis", "optimizer", "store", "formats", "report", "options", "batch"},
 }
+# Public methods that only hand on to a module above their own.
+CONVENIENCES = {
+    "creditais.portfolio.book": {"from_frame", "from_arrays", "groups", "numbers"},
+    "creditais.analysis.run": {"save"},
+    "creditais.analysis.studies": {"save"},
+}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module):
+    """The modules of ours that one imports, anywhere but in its conveniences."""
+    found, nodes = set(), [ast.parse(MODULES[module].read_text(encoding="utf-8"))]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in MODULES else node.module for name in names}
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif getattr(node, "name", None) not in CONVENIENCES.get(module, ()):
+            nodes += ast.iter_child_nodes(node)
+    return {name for name in found if name.startswith("creditais.")}
 
 
 def python(program, folder):
@@ -32,16 +65,14 @@ def python(program, folder):
 
 @pytest.mark.parametrize("layer", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py")))
 def test_imports_go_one_way(layer):
-    imported = set()
-    for path in (PACKAGE / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 0
-                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
-            elif isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-    ours = {name.split(".")[1] for name in imported if name.startswith("creditais.")}
-    assert ours <= {layer, "__version__", *BASE, *MAY_IMPORT[layer]}
+    inside = [module for module in MODULES if module.split(".")[1:2] == [layer]]
+    used = {name.split(".")[1] for module in inside for name in imports(module)}
+    assert used <= {layer, *BASE, *MAY_IMPORT[layer]}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    order = list(graphlib.TopologicalSorter({module: imports(module) for module in MODULES}).static_order())
+    assert set(order) == set(MODULES)
 
 
 def test_the_public_names_exist_and_are_those_of_the_manual():
@@ -63,7 +94,7 @@ def test_the_public_names_exist_and_are_those_of_the_manual():
         ["--help"],
         ["run", "--help"],
         ["check", str(books.FOLDER / "hedged")],
-        ["show", str(PACKAGE.parent / "tests/stored/run-1.h5"), "--alpha", "0.99"],
+        ["show", str(PACKAGE.parent / "tests/formats/stored/run-1.h5"), "--alpha", "0.99"],
     ],
 )
 def test_quick_commands_import_nothing_slow(tmp_path, arguments):

@@ -7,12 +7,12 @@ import numpy as np
 
 from creditais.analysis.replay import Replay, second_pass
 from creditais.arrays import Array, Floats
+from creditais.compute.executors import Executor, Mapper
 from creditais.errors import InputError
 from creditais.measures import Estimate, WeightedSample, format_level
 from creditais.measures.sample import estimator_of
 from creditais.portfolio import Portfolio
-from creditais.sampling import Executor, Source
-from creditais.sampling.executors import Mapper
+from creditais.sampling.proposal import Source
 from creditais.simulator import REPLICATES
 
 _WINDOW = 0.1  # of the tail's probability, on either side of the VaR

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.arrays import Array, Floats, Ints
+from creditais.compute.executors import Mapper
 from creditais.errors import InputError
 from creditais.measures import WeightedSample
 from creditais.portfolio import Portfolio
-from creditais.sampling import Source, spans
-from creditais.sampling.executors import Mapper
+from creditais.sampling.proposal import Source, spans
 from creditais.simulator import REPLICATES, Outcome
+from creditais.simulator.simulator import rate_exposures
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Replay:
 
     @classmethod
     def of(cls, book: Portfolio, source: Source, first: int, group: Ints, groups: int) -> "Replay":
-        exposures = book.ead if book.lgd_sd.any() else book.ead * book.lgd
+        exposures = rate_exposures(book)
         reach = np.bincount(book.obligor, np.maximum(exposures, 0)).max()
         largest = np.zeros(groups)
         np.maximum.at(largest, group, np.abs(exposures))
@@ -65,7 +67,7 @@ def _replay(replay: Replay, task: tuple[int, Floats, Floats, float, float, float
     if not (same & np.isclose(batch.weights, weights[chosen], rtol=1e-3, atol=0)).all():
         raise InputError(
             "The scenarios of this run cannot be regenerated exactly: the file was changed, or made with "
-            "other library versions or hardware. Repeat the run with --by to get contributions."
+            f"other library versions or hardware. Repeat the run with {setting('by')} to get contributions."
         )
     outcome = Outcome(batch.losses - var, batch.weights * real, batch.posterior)
     parameters = replay.tolerance, atom_share, width

@@ -14,19 +14,12 @@ from threadpoolctl import threadpool_limits
 from creditais import __version__
 from creditais.analysis.contributions import Contributions, contributions
 from creditais.arrays import Floats
+from creditais.compute.choice import executor_for
+from creditais.compute.executors import Executor
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
+from creditais.measures.sample import share_estimates
 from creditais.portfolio import Portfolio, asrf_loss
-from creditais.sampling import (
-    Executor,
-    Learning,
-    Plan,
-    Settings,
-    Source,
-    Stream,
-    executor_for,
-    sample_facts,
-    unseen_warnings,
-)
+from creditais.sampling import Learning, Plan, Settings, Source, Stream, sample_options, unseen_warnings
 from creditais.simulator import Simulator
 
 
@@ -66,8 +59,7 @@ class Run(WeightedSample):
         scenarios: tuple[Floats, Floats],
         origin: Origin,
     ) -> None:
-        options = {"normalisation": request.normalisation, "settle": request.settle, **sample_facts(book)}
-        super().__init__(*scenarios, replicates=plan.proposal.replicates, **options)
+        super().__init__(*scenarios, replicates=plan.proposal.replicates, **sample_options(book, request))
         self.book, self.request, self.settings, self.plan, self.origin = book, request, settings, plan, origin
         self.method, self.seed, self.samples = settings.method, settings.seed, plan.spent + self.losses.size
         self.learning: Learning | None = plan.learning
@@ -99,17 +91,14 @@ class Run(WeightedSample):
         if request == self.request:
             return self
         run = Run(self.book, request, self.settings, self.plan, (self.losses, self.weights), self.origin)
-        if (request.alpha, run.normalisation, run.settle) == (
-            self.request.alpha,
-            self.normalisation,
-            self.settle,
-        ):
+        share_estimates(self, run)
+        if all(getattr(request, x) == getattr(self.request, x) for x in ("alpha", "normalisation", "settle")):
             run.shares = self.shares
         return run
 
     def contributions(self, by: str, *, threads: int | None = None, client: Any = None) -> Contributions:
         """Share out the expected loss, VaR and ES by a column, and keep the result as ``shares``."""
-        return share_out(self, by, executor_for(threads, client))
+        return share_out(self, Simulator.of(self.book), by, executor_for(threads, client))
 
     def summary(self) -> dict[str, Any]:
         """The JSON document of `creditais run`, without its file."""
@@ -129,13 +118,13 @@ class Run(WeightedSample):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one HDF5 file. A file of that name is replaced, once the new one is whole."""
-        from creditais.analysis.run_file import save_run
+        from creditais.formats.runs import save_run
 
         save_run(self, Path(path))
 
 
-def share_out(run: Run, by: str, executor: Executor) -> Contributions:
-    source = Source(Simulator.of(run.book), run.plan.proposal, Stream(run.seed))
+def share_out(run: Run, simulator: Simulator, by: str, executor: Executor) -> Contributions:
+    source = Source(simulator, run.plan.proposal, Stream(run.seed))
     with threadpool_limits(1):
         run.shares = contributions(run, run.book, source, run.plan.first, by, run.request.alpha, executor)
     vars(run).pop("warnings", None)  # they are worked out again, with those of these shares

@@ -2,27 +2,19 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from creditais.analysis.run import Origin, Run, share_out
+from creditais.compute.choice import executor_for
+from creditais.compute.executors import Executor, Progress
 from creditais.errors import InputError
 from creditais.measures import Request
+from creditais.measures.sample import share_estimates
 from creditais.portfolio import Portfolio
-from creditais.sampling import (
-    DEFAULT_REQUEST,
-    Executor,
-    Journal,
-    Problem,
-    Progress,
-    Settings,
-    Tuning,
-    checked_settings,
-    drive,
-    executor_for,
-)
+from creditais.sampling import DEFAULT_REQUEST, Journal, Problem, Settings, Tuning, checked_settings, drive
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +35,14 @@ class Job:
     def run(
         self, executor: Executor, journal: Journal | None = None, progress: Progress | None = None
     ) -> Run:
-        started = time.perf_counter()
+        started, problem = time.perf_counter(), Problem(self.book, self.request)
         with threadpool_limits(1):  # the cores are busy with our own threads
-            result = drive(Problem(self.book, self.request), self.settings, executor, journal, progress)
-        plan, scenarios = (
-            replace(result.plan, warnings=result.warnings),
-            (result.sample.losses, result.sample.weights),
-        )
-        run = Run(
-            self.book, self.request, self.settings, plan, scenarios, Origin(time.perf_counter() - started)
-        )
+            plan, sample = drive(problem, self.settings, executor, journal, progress)
+        origin = Origin(time.perf_counter() - started)
+        run = Run(self.book, self.request, self.settings, plan, (sample.losses, sample.weights), origin)
+        share_estimates(sample, run)
         if self.by is not None:
-            share_out(run, self.by, executor)
+            share_out(run, problem.simulator, self.by, executor)
         return run
 
 

@@ -11,48 +11,27 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from creditais.analysis.comparison import compare
+from creditais.analysis.replications import Replications, study_rows
 from creditais.analysis.run import Origin
-from creditais.analysis.trees import common_tree, read_common
+from creditais.arguments import whole
 from creditais.arrays import Floats
+from creditais.compute.choice import executor_for
+from creditais.compute.executors import Executor, Progress, Threads
 from creditais.errors import InputError
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
+from creditais.measures.rows import Row
 from creditais.portfolio import Portfolio
-from creditais.sampling import (
-    DEFAULT_REQUEST,
-    METHODS,
-    Executor,
-    Problem,
-    Progress,
-    Settings,
-    Stream,
-    Threads,
-    Tuning,
-    checked_settings,
-    drive,
-    executor_for,
-    whole,
-)
-from creditais.store.hdf5 import Tree, columns_of, intact, read_tree, rows_of, write_tree
+from creditais.sampling.driver import drive
+from creditais.sampling.problem import Problem
+from creditais.sampling.settings import DEFAULT_REQUEST, METHODS, Settings, Tuning, checked_settings
+from creditais.sampling.streams import Stream
 
 STUDY_METHODS = (*METHODS, "literal")
 DEFAULT_SAMPLES, DEFAULT_REPLICATIONS = 10_000, 100
 _STUDIED = ("tail_probability", "var", "es", "ubsr", "bregman")
 _FIGURES = ("value", "se", "low", "high")
-_KEYS_OF_SOME_ROWS = ("alpha", "threshold", "spec")
 _CURVE_POINTS = 40
 _LONGEST_REFERENCE = 10_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Replications:
-    """What one method gave, a row for each replication."""
-
-    estimates: Floats  # by measure: value, se, low, high
-    tail: Floats  # P(L > x) at the study's ``grid``
-    seconds: Floats
-    samples: Floats
-    warned: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +49,7 @@ class Study:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         """For each measure and method: mean, standard deviation, variance ratio and coverage."""
-        return compare(self.reference, self.methods)
+        return study_rows(self.reference, self.methods)
 
     def summary(self) -> dict[str, Any]:
         """The JSON document of `creditais study`, without its file."""
@@ -92,30 +71,9 @@ class Study:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one HDF5 file. A file of that name is replaced, once the new one is whole."""
-        tree = {
-            "results": columns_of(self.rows),
-            "reference": columns_of(self.reference),
-            "grid": self.grid,
-            "methods": {name: vars(runs) for name, runs in self.methods.items()},
-            **common_tree(self.book, self.request, self.settings, self.origin),
-        }
-        write_tree(Path(path), "study", tree)
+        from creditais.formats.studies import save_study
 
-
-def load_study(path: str | PathLike[str]) -> Study:
-    """Read a stored study."""
-    kind, tree = read_tree(Path(path))
-    if kind != "study":
-        raise InputError(f"{path} holds a {kind}, not a study. Read it with load_run.")
-    return study_from(tree, Path(path))
-
-
-def study_from(tree: Tree, path: Path) -> Study:
-    with intact(path):
-        methods = {name: Replications(**runs) for name, runs in tree["methods"].items()}
-        return Study(
-            *read_common(tree), rows_of(tree["reference"], _KEYS_OF_SOME_ROWS), tree["grid"], methods
-        )
+        save_study(self, Path(path))
 
 
 def study(
@@ -183,7 +141,7 @@ class _Design:
 
 def _design(
     problem: Problem, settings: Settings, count: int, executor: Executor
-) -> tuple[_Design, list[Tree]]:
+) -> tuple[_Design, list[Row]]:
     """Run the long reference, which also compiles the kernels."""
     crude_samples = settings.samples or 100_000
     seed, longer = Stream(settings.seed).child_seed(), min(max(count // 2, 10), 40)
@@ -200,7 +158,7 @@ def _design(
     return _Design(problem, settings, measured, grid, crude_samples), _studied_rows(long, measured)
 
 
-def _studied_rows(sample: WeightedSample, request: Request) -> list[Tree]:
+def _studied_rows(sample: WeightedSample, request: Request) -> list[Row]:
     rows = [row for row in measure_rows(sample, request) if row["name"] in _STUDIED]
     rows.sort(key=lambda row: row["name"] != "tail_probability")
     return [{key: value for key, value in row.items() if key != "variance_ratio"} for row in rows]
@@ -215,14 +173,8 @@ def _replicate(design: _Design, task: tuple[str, int]) -> tuple[Any, ...]:
     if name == "crude":  # a precision would take it millions of scenarios
         settings = replace(settings, samples=design.crude_samples, precision=None)
     started = time.perf_counter()
-    result = drive(design.problem, settings, Threads(1))
-    seconds, sample = time.perf_counter() - started, result.sample
+    plan, sample = drive(design.problem, settings, Threads(1))
+    seconds = time.perf_counter() - started
     estimates = [[row[key] for key in _FIGURES] for row in _studied_rows(sample, design.measured)]
-    warned = bool(result.warnings or measure_warnings(sample, design.problem.request))
-    return (
-        estimates,
-        sample.tail_curve(design.grid).value,
-        seconds,
-        result.plan.spent + sample.losses.size,
-        warned,
-    )
+    warned = bool(plan.warnings or measure_warnings(sample, design.problem.request))
+    return estimates, sample.tail_curve(design.grid).value, seconds, plan.spent + sample.losses.size, warned

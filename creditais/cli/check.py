@@ -4,17 +4,18 @@ from typing import Any
 
 import click
 
-from creditais.cli.book_options import book_options, load_book
+from creditais.options.book import book_options, load_book
+from creditais.options.outputs import json_option
 from creditais.portfolio import profile
-from creditais.portfolio.cells import counted
-from creditais.report import book_table
-from creditais.report.terminal import print_table, printable
+from creditais.report.terminal import book as book_table
+from creditais.report.terminal.printing import print_table, printable
 from creditais.store.files import to_json
+from creditais.tables.cells import counted
 
 
 @click.command()
 @book_options
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+@json_option
 def command(as_json: bool, **options: Any) -> None:
     """Read BOOK without simulating: show the columns taken, each assumption, totals and concentration.
 
@@ -32,13 +33,7 @@ def command(as_json: bool, **options: Any) -> None:
         return
     print(f"{printable(book.source)}: {book_table.sizes(facts)}, {book_table.copula(book)}\n")
     print_table(*book_table.columns_table(book), text_columns=2)
-    for table in (
-        book_table.totals_table,
-        book_table.means_table,
-        book_table.names_table,
-        book_table.sectors_table,
-    ):
-        header, rows = table(facts)
+    for header, rows in book_table.profile_tables(facts).values():
         if rows:
             print()
             print_table(header, rows)

@@ -6,25 +6,21 @@ from typing import Any
 import click
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.arrays import Floats
-from creditais.cli.book_options import table_options
-from creditais.cli.measure_options import load_request, measure_options
-from creditais.cli.stacking import Command
 from creditais.errors import InputError
-from creditais.measures import (
-    RecursiveEstimator,
-    RecursiveTuning,
-    Request,
-    WeightedSample,
-    measure_rows,
-    measure_warnings,
-)
+from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
+from creditais.measures.recursive import RecursiveEstimator, RecursiveTuning
 from creditais.measures.recursive.tuning import FORMS
 from creditais.measures.rows import Row
-from creditais.portfolio import read_losses
-from creditais.report.figures_table import print_measures
-from creditais.report.terminal import print_messages
+from creditais.options import Command
+from creditais.options.book import table_options
+from creditais.options.job import load_request, measure_options
+from creditais.options.outputs import json_option
+from creditais.report.terminal.measures import format_measure_rows
+from creditais.report.terminal.printing import print_messages, print_table
 from creditais.store.files import to_json
+from creditais.tables.losses import read_losses
 
 Chunks = Iterable[tuple[Floats, Floats | None]]
 
@@ -48,16 +44,10 @@ _TUNING: dict[str, tuple[Any, str]] = {
 }
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _tuning_options(command: Command) -> Command:
     for name, (kind, text) in reversed(_TUNING.items()):
-        metavar = "LOW HIGH" if isinstance(kind, tuple) else None
-        command = click.option(_flag(name), type=kind, metavar=metavar, help=f"With --recursive: {text}")(
-            command
-        )
+        flag, metavar = "--" + name.replace("_", "-"), "LOW HIGH" if isinstance(kind, tuple) else None
+        command = click.option(flag, type=kind, metavar=metavar, help=f"With --recursive: {text}")(command)
     return command
 
 
@@ -65,7 +55,7 @@ def _tuning_options(command: Command) -> Command:
 @click.argument("losses", type=click.Path(readable=False, allow_dash=True))
 @measure_options
 @table_options
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+@json_option
 @click.option(
     "--recursive", is_flag=True, help="Stream in constant memory. The rows must be in random order."
 )
@@ -88,14 +78,14 @@ def command(losses: str, as_json: bool, recursive: bool, **options: Any) -> None
         click.echo(to_json(document | {"measures": rows, "contributions": [], "warnings": warnings}))
     else:
         click.echo(f"{samples:,} loss{'' if samples == 1 else 'es'}{', in one pass' if recursive else ''}\n")
-        print_measures(rows)
+        print_table(*format_measure_rows(rows))
     print_messages("Warning", warnings)
 
 
 def _load_tuning(options: dict[str, Any], recursive: bool) -> RecursiveTuning:
     given = {name: value for name in _TUNING if (value := options.pop(name)) is not None}
     if given and not recursive:
-        raise InputError(f"{_flag(next(iter(given)))} tunes the recursive estimators. Add --recursive.")
+        raise InputError(f"{setting(next(iter(given)))} tunes the recursive estimators. Add --recursive.")
     return RecursiveTuning(**given)
 
 

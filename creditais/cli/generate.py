@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from creditais.options.outputs import force_option, json_option
 from creditais.portfolio import generate_portfolio
 from creditais.portfolio.synthetic import FILES
 from creditais.store.files import check_writable, to_json
@@ -18,8 +19,8 @@ from creditais.store.files import check_writable, to_json
 @click.option(
     "--seed", type=int, metavar="S", help="The same seed gives the same files.  [default: a fresh one]"
 )
-@click.option("--force", is_flag=True, help="Replace files that exist.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+@force_option
+@json_option
 def command(
     folder: Path, obligors: int, sectors: int | None, seed: int | None, force: bool, as_json: bool
 ) -> None:

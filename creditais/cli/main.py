@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from creditais import __version__
+from creditais.arguments import command_line
 from creditais.errors import CreditaisError, InputError
 from creditais.store.interrupts import interruptible
 
@@ -42,7 +43,8 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with command_line():
+                return super().invoke(ctx)
         except CreditaisError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)

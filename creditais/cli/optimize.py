@@ -6,18 +6,19 @@ from typing import Any
 
 import click
 
-from creditais.analysis.mandate import LOWER, UPPER, Bounds
-from creditais.analysis.optimization import optimize
-from creditais.cli import outputs, sampling_options
-from creditais.cli.book_options import book_options, load_book
-from creditais.cli.measure_options import alpha_option
+from creditais.cli.outputs import new_path
 from creditais.errors import InputError
+from creditais.optimizer.mandate import LOWER, UPPER, Bounds
+from creditais.optimizer.optimization import optimize
+from creditais.options.book import book_options, input_files, load_book
+from creditais.options.job import alpha_option, size_options, threads_option
+from creditais.options.outputs import FILE, force_option, json_option
 from creditais.portfolio import Portfolio
-from creditais.report.optimum_table import print_optimum
-from creditais.report.progress import progress_bar
-from creditais.report.terminal import print_messages
-from creditais.sampling import DEFAULT_REQUEST
-from creditais.store.files import to_json
+from creditais.report.terminal.optimum import print_optimum
+from creditais.report.terminal.printing import print_messages
+from creditais.report.terminal.progress import progress_bar
+from creditais.sampling.settings import DEFAULT_REQUEST
+from creditais.store.files import check_outputs, to_json
 
 
 @click.command()
@@ -45,24 +46,24 @@ from creditais.store.files import to_json
 @click.option("--ignore-margin", is_flag=True, help="Let the income change in a book with a margin column.")
 @click.option("--iterations", metavar="N", help="Steps of the descent. Default: until it has settled.")
 @alpha_option
-@sampling_options.size_options
+@size_options
 @click.option(
-    "--out", type=outputs.FILE, metavar="FILE", help="The new book, as CSV. Default: a new file under runs/."
+    "--out", type=FILE, metavar="FILE", help="The new book, as CSV. Default: a new file under runs/."
 )
-@outputs.force_option
-@outputs.json_option
-@sampling_options.threads_option
+@force_option
+@json_option
+@threads_option
 def command(out: Path | None, force: bool, as_json: bool, **options: Any) -> None:
     """Scale the exposures of each group in BOOK so that its shortfall risk is least, and write the new book.
 
     The gross exposure is kept, and so is the income if BOOK has a margin column. --samples and --precision
     apply to the figures before and after, which are measured on fresh scenarios.
     """
-    out = out or outputs.new_path(options["book"], "-optimized").with_suffix(".csv")
+    out = out or new_path(options["book"], "-optimized").with_suffix(".csv")
     given, options["bounds"] = dict(options), _parse_bounds(options["bounds"])
     options |= {name: options[name] or getattr(DEFAULT_REQUEST, name) for name in ("alpha", "ubsr")}
     book = load_book(options)
-    outputs.check_outputs([out], outputs.input_files(given), force)
+    check_outputs([out], input_files(given), force)
     with progress_bar("steps") as progress:
         optimum = optimize(book, **options, progress=progress)
     optimum.save(out)

@@ -7,19 +7,23 @@ import click
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from creditais.cli import outputs
 from creditais.errors import InputError
-from creditais.report.canvas import save_figure
-from creditais.report.charts import charts_of
-from creditais.report.lettering import undrawable
-from creditais.report.pages import write_subjects
-from creditais.report.subjects import load_result, subjects_of
-from creditais.report.terminal import print_messages, printable
+from creditais.formats.runs import load_run
+from creditais.formats.studies import load_study
+from creditais.formats.versions import kind_of
+from creditais.options.outputs import FILE, force_option
+from creditais.report.charts.canvas import save_figure
+from creditais.report.charts.catalogue import charts_of
+from creditais.report.charts.lettering import undrawable
+from creditais.report.pages.report import write_subjects
+from creditais.report.subjects import subjects_of
+from creditais.report.terminal.printing import print_messages, printable
+from creditais.store.files import check_outputs
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=outputs.FILE, metavar="FILE.h5...")
-@click.option("--out", type=outputs.FILE, required=True, metavar="FILE", help="The HTML page to write.")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE.h5...")
+@click.option("--out", type=FILE, required=True, metavar="FILE", help="The HTML page to write.")
 @click.option(
     "--name",
     "names",
@@ -27,9 +31,9 @@ from creditais.report.terminal import print_messages, printable
     metavar="TEXT",
     help="A title for each file, in their order. Repeatable.",
 )
-@click.option("--figures", "folder", type=outputs.FILE, metavar="FOLDER", help="Also save each figure here.")
+@click.option("--figures", "folder", type=FILE, metavar="FOLDER", help="Also save each figure here.")
 @click.option("--figure-format", type=click.Choice(["png", "svg"]), help="For --figures. Default: png.")
-@outputs.force_option
+@force_option
 def command(
     files: tuple[Path, ...],
     out: Path,
@@ -46,11 +50,14 @@ def command(
         raise InputError(f"--figure-format {figure_format} is for saved figures. Add --figures FOLDER.")
     if folder is not None and (folder.is_file() or folder.resolve() == out.resolve()):
         raise InputError(f"--figures {folder} is a file. Give the name of a folder.")
-    outputs.check_outputs([out], list(files), force)
-    subjects = subjects_of([load_result(file) for file in files], names or _file_names(files))
+    check_outputs([out], list(files), force)
+    subjects = subjects_of(
+        [(load_study if kind_of(file) == "study" else load_run)(file) for file in files],
+        names or _file_names(files),
+    )
     charts, suffix = charts_of(subjects), figure_format or "png"
     saved = {folder / f"{name}.{suffix}": chart for name, chart in charts.items()} if folder else {}
-    outputs.check_outputs(list(saved), [*files, out], force)
+    check_outputs(list(saved), [*files, out], force)
     write_subjects(subjects, charts, out)
     print(f"Wrote {printable(str(out))}")
     for path, chart in saved.items():

@@ -6,25 +6,24 @@ from typing import Any
 
 import click
 
-from creditais.analysis import load_run
-from creditais.cli import outputs
-from creditais.cli.measure_options import load_request, measure_options
+from creditais.cli.outputs import present
 from creditais.errors import InputError
+from creditais.formats.runs import load_run
+from creditais.options.job import load_request, measure_options
+from creditais.options.outputs import FILE, by_option, force_option, json_option, shares_option
+from creditais.store.files import check_outputs
 
 
 @click.command()
-@click.argument("file", type=outputs.FILE)
+@click.argument("file", type=FILE)
 @measure_options
-@outputs.by_option
+@by_option
 @click.option(
-    "--out",
-    type=outputs.FILE,
-    metavar="FILE",
-    help="Store the run with what is reported now. May be FILE itself.",
+    "--out", type=FILE, metavar="FILE", help="Store the run with what is reported now. May be FILE itself."
 )
-@outputs.shares_option
-@outputs.force_option
-@outputs.json_option
+@shares_option
+@force_option
+@json_option
 def command(
     file: Path, by: str | None, out: Path | None, csv: Path | None, force: bool, as_json: bool, **options: Any
 ) -> None:
@@ -38,10 +37,10 @@ def command(
         raise InputError(
             "--csv writes contributions, and this run has none. Add --by COLUMN, such as --by id."
         )
-    outputs.check_outputs([csv], [file, out], force)
-    outputs.check_outputs([out], [], force)
+    check_outputs([csv], [file, out], force)
+    check_outputs([out], [], force)
     if by is not None and (run.shares is None or run.shares.by != by):
         run.contributions(by)
     if out is not None:
         run.save(out)
-    outputs.present(run, out or file, csv, as_json)
+    present(run, out or file, csv, as_json)

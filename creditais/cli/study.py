@@ -6,13 +6,22 @@ from typing import Any
 import click
 
 from creditais.analysis.studies import DEFAULT_REPLICATIONS, DEFAULT_SAMPLES, STUDY_METHODS, run_study
-from creditais.cli import outputs, sampling_options
-from creditais.cli.book_options import book_options, load_book
-from creditais.cli.measure_options import load_request, measure_options
-from creditais.report.progress import progress_bar
-from creditais.report.study_table import print_study
+from creditais.cli.outputs import new_path
+from creditais.compute.choice import open_executor
+from creditais.options.book import book_options, input_files, load_book
+from creditais.options.job import (
+    computing_options,
+    load_request,
+    load_settings,
+    measure_options,
+    size_options,
+    tuning_options,
+)
+from creditais.options.outputs import FILE, force_option, json_option
+from creditais.report.terminal.progress import progress_bar
+from creditais.report.terminal.study import print_study
 from creditais.sampling import DEFAULT_REQUEST, Problem
-from creditais.store.files import to_json, write_csv, write_text
+from creditais.store.files import check_outputs, to_json, write_csv, write_text
 
 _FIRST_COLUMNS = ("method", "name", "alpha", "threshold", "spec")
 
@@ -37,17 +46,17 @@ _FIRST_COLUMNS = ("method", "name", "alpha", "threshold", "spec")
     metavar="R",
     help="Runs of each method.",
 )
-@sampling_options.size_options
+@size_options
 @click.option(
     "--out",
-    type=outputs.FILE,
+    type=FILE,
     metavar="FILE",
     help="The HDF5 file; a .json and a .csv file are written beside it. Default: new ones under runs/.",
 )
-@outputs.force_option
-@outputs.json_option
-@sampling_options.computing_options
-@sampling_options.tuning_options
+@force_option
+@json_option
+@computing_options
+@tuning_options
 def command(
     methods: tuple[str, ...], replications: int, out: Path | None, force: bool, as_json: bool, **options: Any
 ) -> None:
@@ -57,14 +66,17 @@ def command(
     """
     if options["samples"] is None and options["precision"] is None:
         options["samples"] = DEFAULT_SAMPLES
-    out = out or outputs.new_path(options["book"], "-study")
-    inputs = outputs.input_files(options)
-    request, settings = load_request(options, DEFAULT_REQUEST), sampling_options.load_settings(options)
+    out = out or new_path(options["book"], "-study")
+    inputs = input_files(options)
+    request, settings = load_request(options, DEFAULT_REQUEST), load_settings(options)
     problem = Problem(load_book(options), request)
-    outputs.check_outputs([out], inputs, force)
+    check_outputs([out], inputs, force)
     json_file, csv_file = out.with_suffix(".json"), out.with_suffix(".csv")
-    outputs.check_outputs([json_file, csv_file], [*inputs, out], force)
-    with sampling_options.open_executor(options) as executor, progress_bar("runs") as progress:
+    check_outputs([json_file, csv_file], [*inputs, out], force)
+    with (
+        open_executor(options["threads"], options["scheduler"]) as executor,
+        progress_bar("runs") as progress,
+    ):
         study = run_study(problem, settings, methods, replications, executor, progress)
     study.save(out)
     document = to_json({**study.summary(), "file": str(out)})

@@ -9,17 +9,3 @@ from creditais.measures.request import Request
 from creditais.measures.rows import measure_rows
 from creditais.measures.sample import WeightedSample
 from creditais.measures.shortfall import Shortfall
-
-__all__ = [
-    "Estimate",
-    "RecursiveEstimator",
-    "RecursiveTuning",
-    "Request",
-    "Shortfall",
-    "TailCurve",
-    "WeightedSample",
-    "format_level",
-    "measure_rows",
-    "measure_warnings",
-    "parse_level",
-]

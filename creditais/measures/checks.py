@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditais.arguments import setting
 from creditais.arrays import Floats
 from creditais.errors import InputError
 
@@ -93,7 +94,7 @@ def check_ratios(largest_weight: float, normalisation: str) -> None:
     if normalisation != "self" and not 1e-100 < largest_weight < 1e100:
         raise InputError(
             f"The largest weight is {largest_weight:g}, but the {normalisation} normalisation needs "
-            "likelihood ratios, which average 1. Use --normalisation self."
+            f"likelihood ratios, which average 1. Use {setting('normalisation', 'self')}."
         )
 
 

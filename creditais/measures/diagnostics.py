@@ -2,6 +2,7 @@
 
 import math
 
+from creditais.arguments import setting
 from creditais.measures.checks import format_level
 from creditais.measures.distribution import Distribution
 from creditais.measures.estimator import Estimator
@@ -11,7 +12,7 @@ from creditais.measures.request import Request
 from creditais.measures.sample import WeightedSample, estimator_of
 from creditais.measures.shortfall import Shortfall
 
-_FEW = 30
+FEW = 30  # effective scenarios, below which a mean is too far from normal for its interval
 # The terms of an exponential loss function are so skewed that it takes more of them to show their spread.
 _FEW_EXPONENTIAL = 100
 
@@ -44,7 +45,7 @@ def _few_scenarios(effective: float, subject: str, target: str) -> str:
 
 
 def _remedy(target: str) -> str:
-    return f"Use more scenarios, or a run of --method auto aimed at this {target}."
+    return f"Use more scenarios, or a run of {setting('method', 'auto')} aimed at this {target}."
 
 
 def _weight_warnings(distribution: Distribution, request: Request) -> list[str]:
@@ -56,7 +57,7 @@ def _weight_warnings(distribution: Distribution, request: Request) -> list[str]:
     if name != "self" and spread < 100 and abs(mean - 1) > max(0.05, 8 * mean * math.sqrt(spread / size)):
         return [
             f"The weights average {mean:.3g}, but the {name} normalisation needs likelihood ratios, which "
-            "average 1. For weights of any other scale use --normalisation self."
+            f"average 1. For weights of any other scale use {setting('normalisation', 'self')}."
         ]
     wild = spread > 100 or (spread > 10 and effective < 100)
     if name == "left":
@@ -66,7 +67,7 @@ def _weight_warnings(distribution: Distribution, request: Request) -> list[str]:
     return [
         f"The weights are uneven ({size:,} scenarios count as {effective:,.0f}), and the {name} "
         "normalisation passes their noise on to the tail. If they are likelihood ratios, use "
-        "--normalisation right."
+        f"{setting('normalisation', 'right')}."
     ]
 
 
@@ -78,7 +79,7 @@ def _level_warnings(estimator: Estimator, alpha: float, settle: bool) -> list[st
             f"estimated. {_remedy('level')}"
         ]
     if quantile.gap is not None:
-        remedy = "" if settle else ", or --settle for the lower end"
+        remedy = "" if settle else f", or {setting('settle', True)} for the lower end"
         return [
             f"The distribution is flat at {level}, as far as the sample can tell: no loss lies between "
             f"{quantile.gap[0]:,.12g} and {quantile.gap[1]:,.12g}, and the VaR may be either. More scenarios "
@@ -90,7 +91,7 @@ def _level_warnings(estimator: Estimator, alpha: float, settle: bool) -> list[st
             f"VaR and ES may be too low. {_remedy('level')}"
         ]
     effective = _carrying(estimator, quantile)
-    return [_few_scenarios(effective, f"the tail at {level}", "level")] if effective < _FEW else []
+    return [_few_scenarios(effective, f"the tail at {level}", "level")] if effective < FEW else []
 
 
 def _carrying(estimator: Estimator, quantile: Quantile) -> float:
@@ -116,7 +117,7 @@ def _settle_warnings(quantile: Quantile) -> list[str]:
     if quantile.settled_tail < min(2 * quantile.tail, 1 - quantile.alpha / 2):
         return []
     return [
-        f"--settle reads the VaR at {format_level(quantile.alpha)} from the level "
+        f"{setting('settle', True)} reads the VaR at {format_level(quantile.alpha)} from the level "
         f"{100 * max(1 - quantile.settled_tail, 0):.4g}%, so it is biased low. "
         "Use more scenarios, or leave it out."
     ]
@@ -133,7 +134,7 @@ def _threshold_warnings(estimator: Estimator, threshold: float) -> list[str]:
         ]
     effective = float(sides.effective_above[0])
     subject = f"the probability of a loss above {threshold:,.12g}"
-    return [_few_scenarios(effective, subject, "threshold")] if effective < _FEW else []
+    return [_few_scenarios(effective, subject, "threshold")] if effective < FEW else []
 
 
 def _shortfall_warnings(estimator: Estimator, shortfall: Shortfall) -> list[str]:
@@ -145,4 +146,4 @@ def _shortfall_warnings(estimator: Estimator, shortfall: Shortfall) -> list[str]
             "or a run aimed at this shortfall risk."
         ]
     subject = f"the shortfall risk {shortfall.spec}"
-    return [_few_scenarios(effective, subject, "shortfall risk")] if effective < _FEW else []
+    return [_few_scenarios(effective, subject, "shortfall risk")] if effective < FEW else []

@@ -25,8 +25,8 @@ class Mean(NamedTuple):
     effective: float  # how many equal terms would carry the mean as evenly as these do
 
 
-class Pooling(NamedTuple):
-    """Says that each row pools several scenarios and carries their total weight."""
+class Binning(NamedTuple):
+    """Says that each row is a bin of several scenarios and carries their total weight."""
 
     counts: Floats  # (Σw)² / Σw² within each row: so many equal scenarios have the same two sums
     size: int  # all the scenarios
@@ -45,12 +45,12 @@ class Distribution:
         normalisation: str,
         replicates: int | None = None,
         support: tuple[float, float] = (-math.inf, math.inf),
-        pooling: Pooling | None = None,
+        binning: Binning | None = None,
     ) -> None:
-        self.counts = pooling.counts if pooling else None
-        self.size = pooling.size if pooling else losses.size
+        self.counts = binning.counts if binning else None
+        self.size = binning.size if binning else losses.size
         self.losses, self.weights = (
-            (losses, weights) if pooling else _prepared(losses, weights, normalisation)
+            (losses, weights) if binning else _prepared(losses, weights, normalisation)
         )
         # Without weights the three normalisations are one distribution.
         self.normalisation = "self" if self.weights is None else normalisation
@@ -217,6 +217,5 @@ def _fitted(support: tuple[float, float], smallest: float, largest: float) -> tu
     if floor == ceiling:
         return smallest, largest
     slack = 1e-9 * max(abs(smallest), abs(largest))
-    return (smallest if smallest - floor <= slack else floor), (
-        largest if ceiling - largest <= slack else ceiling
-    )
+    low = smallest if smallest - floor <= slack else floor
+    return low, largest if ceiling - largest <= slack else ceiling

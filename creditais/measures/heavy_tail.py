@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.arrays import Floats
 from creditais.measures.distribution import Distribution, per_scenario
 from creditais.measures.ranking import Ranking
@@ -30,7 +31,8 @@ def heavy_tail_warnings(distribution: Distribution) -> list[str]:
         lack, result = ("mean", "ES and the expected loss grow with the sample and estimate nothing")
     return [
         f"The tail looks too heavy to have a {lack} (Pareto index about {1 / shape:.2g}): {result}. "
-        "Use VaR, or --bregman geometric or --bregman harmonic, which stay finite."
+        f"Use VaR, or {setting('bregman', 'geometric')} or {setting('bregman', 'harmonic')}, which stay "
+        f"finite."
     ]
 
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.errors import InputError
 from creditais.measures.bregman import parse_generator
 from creditais.measures.checks import check_normalisation, parse_level, parse_number
@@ -48,7 +49,8 @@ class Request:
             object.__setattr__(self, name, value)
         if self.bregman and not self.alpha:
             raise InputError(
-                f"The Bregman superquantile {self.bregman[0]} needs a level. Give one with --alpha."
+                f"The Bregman superquantile {self.bregman[0]} needs a level. Give one with "
+                f"{setting('alpha')}."
             )
 
 

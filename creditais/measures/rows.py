@@ -13,7 +13,7 @@ from creditais.measures.shortfall import Shortfall
 Row = dict[str, Any]
 
 
-def measure_row(name: str, estimate: Estimate, **keys: Any) -> Row:
+def _row(name: str, estimate: Estimate, **keys: Any) -> Row:
     return {"name": name, **keys, **asdict(estimate)}
 
 
@@ -28,16 +28,16 @@ def measure_rows(sample: WeightedSample, request: Request, *, simulated: int | N
 
 
 def estimator_rows(estimator: Estimator, request: Request, simulated: int) -> list[Row]:
-    rows = [measure_row("expected_loss", estimator.expected_loss)]
+    rows = [_row("expected_loss", estimator.expected_loss)]
     for alpha in request.alpha:
         rows += _level_rows(estimator, alpha, request, simulated)
     for threshold in request.thresholds:
-        row = measure_row("tail_probability", estimator.tail_probability(threshold), threshold=threshold)
+        row = _row("tail_probability", estimator.tail_probability(threshold), threshold=threshold)
         ratio = estimator.exceedances(threshold).variance_ratio(simulated)[0] if row["se"] else "nan"
         rows.append(row | {"variance_ratio": float(ratio)})
     for spec in request.ubsr:
         risk = estimator.shortfall_risk(Shortfall.parse(spec, estimator.unit))
-        rows.append(measure_row("ubsr", risk.estimate, spec=spec))
+        rows.append(_row("ubsr", risk.estimate, spec=spec))
     return rows
 
 
@@ -45,12 +45,12 @@ def _level_rows(estimator: Estimator, alpha: float, request: Request, simulated:
     quantile = estimator.quantile(alpha)
     ratio = float("nan") if estimator.distribution.is_constant else quantile.variance_ratio(simulated)
     return [
-        measure_row("var", estimator.var(alpha, request.settle), alpha=alpha) | {"variance_ratio": ratio},
-        measure_row("es", estimator.superquantile(alpha).estimate, alpha=alpha),
-        measure_row("economic_capital", estimator.economic_capital(alpha, request.settle), alpha=alpha),
-        measure_row("mean_loss", estimator.mean_loss(alpha), alpha=alpha),
+        _row("var", estimator.var(alpha, request.settle), alpha=alpha) | {"variance_ratio": ratio},
+        _row("es", estimator.superquantile(alpha).estimate, alpha=alpha),
+        _row("economic_capital", estimator.economic_capital(alpha, request.settle), alpha=alpha),
+        _row("mean_loss", estimator.mean_loss(alpha), alpha=alpha),
         *(
-            measure_row("bregman", bregman_superquantile(quantile, spec), alpha=alpha, spec=spec)
+            _row("bregman", bregman_superquantile(quantile, spec), alpha=alpha, spec=spec)
             for spec in request.bregman
         ),
     ]

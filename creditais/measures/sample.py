@@ -138,6 +138,11 @@ def estimator_of(sample: WeightedSample, normalisation: str | None = None) -> Es
     return sample._estimators[normalisation]
 
 
+def share_estimates(known: WeightedSample, same: WeightedSample) -> None:
+    """Let a sample of the same scenarios and the same book use what has been computed from the first."""
+    same._estimators = known._estimators
+
+
 def _check_replicates(replicates: int | None) -> int | None:
     if replicates is not None and (not isinstance(replicates, Integral) or replicates < 2):
         raise InputError(f"replicates is {replicates!r}. Give a whole number of 2 or more, or None.")

@@ -23,8 +23,6 @@ def asrf_loss(book: Portfolio, alpha: float) -> float:
     Each obligor keeps the share of its variance that the factors explain. As in the Basel formula, every
     obligor suffers when the factor falls, whatever the sign of its loading, and ``df`` plays no part.
     """
-    if not 0 < alpha < 1:
-        raise InputError(f"The level {alpha} must lie strictly between 0 and 1, as 0.999 does.")
     stressed = _stressed_pd(book.pd, book.factors.systematic_variance().clip(0, 1), alpha)
     return float((book.default_losses() * stressed).sum())
 

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from creditais.arrays import Array, Floats, Ints
 
+MAX_FACTORS = 2_000
+MAX_AMOUNT = 1e30
+
 
 @dataclass(frozen=True, eq=False)
 class Factors:
@@ -58,7 +61,7 @@ class Portfolio:
         frame: Any, correlation: Any = None, df: float | None = None, **options: Any
     ) -> "Portfolio":
         """A book from a pandas or polars frame, with the options and checks of `read_portfolio`."""
-        from creditais.portfolio.reading import read_portfolio
+        from creditais.portfolio.reading.reader import read_portfolio
 
         return read_portfolio(frame, correlation, df, **options)
 
@@ -83,13 +86,10 @@ class Portfolio:
         holds further arrays to group by. ``options`` are those of `read_portfolio`, such as ``correlation``
         and ``df``.
         """
-        from creditais.portfolio.frames import array_table
-        from creditais.portfolio.reading import read_portfolio
+        from creditais.portfolio.reading.arrays import read_arrays
 
         given = {"id": id, "ead": ead, "pd": pd, "lgd": lgd, "lgd_sd": lgd_sd, "sector": sector, "rho": rho}
-        table, roles = array_table(given | {"loading": loading}, factor_names, columns or {})
-        options.setdefault("totals", "keep")
-        return read_portfolio(table, columns=roles, **options)
+        return read_arrays(given | {"loading": loading}, factor_names, columns or {}, options)
 
     @property
     def obligors(self) -> int:

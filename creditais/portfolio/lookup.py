@@ -5,10 +5,11 @@ import numpy as np
 from creditais.arrays import Array, Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
-from creditais.portfolio.cells import TEXT, as_text, factorize, fold, listed, natural_order, quoted
-from creditais.portfolio.fields import Fields
-from creditais.portfolio.headers import BOOK_ROLES, Vocabulary, find_column, read_label
-from creditais.portfolio.table import Table
+from creditais.portfolio.roles import BookVocabulary
+from creditais.tables.cells import TEXT, as_text, factorize, fold, listed, natural_order, quoted
+from creditais.tables.fields import Fields
+from creditais.tables.headers import find_column, read_label
+from creditais.tables.table import Table
 
 EMPTY_GROUP = "(empty)"
 
@@ -60,7 +61,7 @@ def _resolve(book: Portfolio, typed: str) -> tuple[str, bool] | None:
                 f"{quoted(typed)} could be any of {listed(sorted(rivals))} in {book.source}. Rename one."
             )
         return known[found[0]][1:]
-    vocabulary, headers = Vocabulary(BOOK_ROLES), list(book.columns)
+    vocabulary, headers = BookVocabulary(), list(book.columns)
     role = (vocabulary.role_of(typed) or [""])[0]
     if not book.roles and role in model:
         return role, False

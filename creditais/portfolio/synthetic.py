@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.arrays import Array, Floats
 from creditais.errors import InputError
-from creditais.portfolio.cells import TEXT
-from creditais.portfolio.limits import MAX_FACTORS
+from creditais.portfolio.book import MAX_FACTORS
 from creditais.portfolio.writing import write_columns
+from creditais.tables.cells import TEXT
 
 FILES = ("portfolio.csv", "correlation.csv")
 MAX_OBLIGORS = 5_000_000
@@ -52,12 +53,14 @@ def generate_portfolio(
 ) -> tuple[Path, Path]:
     """Write or replace ``portfolio.csv`` and ``correlation.csv`` in a folder, and return their paths."""
     if not 1 <= obligors <= MAX_OBLIGORS:
-        raise InputError(f"--obligors must be between 1 and {MAX_OBLIGORS:,}, not {obligors}.")
+        raise InputError(f"{setting('obligors')} must be between 1 and {MAX_OBLIGORS:,}, not {obligors}.")
     most = min(obligors, MAX_FACTORS)
     if not 1 <= sectors <= most:
-        raise InputError(f"--sectors must be between 1 and {most:,} for this many obligors, not {sectors}.")
+        raise InputError(
+            f"{setting('sectors')} must be between 1 and {most:,} for this many obligors, not {sectors}."
+        )
     if seed < 0:
-        raise InputError(f"--seed must be 0 or more, not {seed}.")
+        raise InputError(f"{setting('seed')} must be 0 or more, not {seed}.")
     random, names = np.random.default_rng(seed), _sector_names(sectors)
     book, matrix = (Path(folder) / name for name in FILES)
     correlation = _correlation(random, sectors)

@@ -8,9 +8,9 @@ import numpy as np
 
 from creditais.arrays import Array
 from creditais.portfolio.book import Portfolio
-from creditais.portfolio.cells import GUARDED, TEXT
-from creditais.portfolio.headers import BOOK_ROLES, Vocabulary
+from creditais.portfolio.roles import BookVocabulary
 from creditais.store.files import write_csv
+from creditais.tables.cells import GUARDED, TEXT
 
 
 def write_portfolio(book: Portfolio, path: str | os.PathLike[str]) -> None:
@@ -20,7 +20,7 @@ def write_portfolio(book: Portfolio, path: str | os.PathLike[str]) -> None:
     its header.
     """
     columns = _model_columns(book)
-    vocabulary = Vocabulary(BOOK_ROLES)
+    vocabulary = BookVocabulary()
     if vocabulary.candidates(list(book.columns), "id"):
         columns = {"obligor_id" if role == "id" else role: values for role, values in columns.items()}
     for header, values in book.columns.items():

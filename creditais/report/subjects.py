@@ -2,14 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from creditais.analysis import Run, Study
-from creditais.analysis.run_file import run_from
-from creditais.analysis.studies import study_from
 from creditais.errors import InputError
-from creditais.store.hdf5 import read_tree
 
 Result = Run | Study
 Results = Result | Iterable[Result]
@@ -28,13 +25,6 @@ class Subject(NamedTuple):
             return self.result.measures
         asked = (None, *self.result.request.thresholds)
         return [row for row in self.result.reference if row.get("threshold") in asked]
-
-
-def load_result(path: Path) -> Result:
-    kind, tree = read_tree(path)
-    if kind not in ("run", "study"):
-        raise InputError(f"{path} holds a {kind}. Give a file that creditais run or creditais study stored.")
-    return run_from(tree, path) if kind == "run" else study_from(tree, path)
 
 
 def subjects_of(results: Results, names: Names) -> list[Subject]:

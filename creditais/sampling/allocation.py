@@ -16,7 +16,7 @@ from creditais.sampling.stratified import CENTRES, NATURAL, bins, density
 
 DEFENSIVE = 0.08  # plain scenarios: no weight can exceed 1 / DEFENSIVE
 _BROAD = 0.03  # spread over the whole tail, for what the pilots missed and for measures asked later
-_SKIRTS = 0.15  # spread thinly around the cells that the pilots favour
+_NEIGHBOURING = 0.15  # spread thinly around the cells that the pilots favour
 _PRIORITY = {"var": 1.0, "threshold": 1.0, "es": 0.4, "ubsr": 0.3}
 _UNSTRATIFIED = 0.02  # the share of a payoff's square that stays as variance, since cells have few points
 
@@ -31,21 +31,21 @@ _NEAR = _smoother(np.exp(-((_GAPS / 0.14) ** 2) / 2))
 _FAR = _smoother(np.exp(-_GAPS / 0.4))
 
 
-def broad_mass(rarity: Floats, rungs: int, reach: tuple[float, float]) -> Floats:
+def broad_mass(rarity: Floats, twist_count: int, reach: tuple[float, float]) -> Floats:
     """Level across all radii that may matter on each ray, and fading on both sides.
 
     With twisting, the obligors' own noise may do all the work, so the level part starts from 0.
     """
     start, end = (np.sqrt(radius**2 + 2 * rarity)[:, None, None] for radius in reach)
-    start = np.maximum(start - 1.3, 0) * (rungs == 1)
+    start = np.maximum(start - 1.3, 0) * (twist_count == 1)
     outside = np.maximum(np.maximum(start - CENTRES, CENTRES - end - 0.5), 0)
     shape = np.exp(-(outside**2)) + 1e-3 * (CENTRES > 0)
-    shares = np.exp(-rarity / 4)[:, None, None] * np.ones((rungs, 1))
+    shares = np.exp(-rarity / 4)[:, None, None] * np.ones((twist_count, 1))
     mass: Floats = shares / shares.sum() * shape / shape.sum(axis=2, keepdims=True)
     return mass
 
 
-def defended(mass: Floats) -> Floats:
+def with_plain_share(mass: Floats) -> Floats:
     mass = (1 - DEFENSIVE) * mass / float(mass.sum())
     mass[0, 0] += DEFENSIVE * NATURAL
     return mass
@@ -88,48 +88,52 @@ def _payoff_rows(sample: WeightedSample, request: Request) -> list[tuple[float, 
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class PilotSample:
     """Pilot scenarios, a column each, from which the variance of any masses can be estimated."""
 
     along: Floats  # by ray
-    ratios: Floats  # the likelihood ratio of the defaults, by rung
+    ratios: Floats  # the likelihood ratio of the defaults, by twist
     weights: Floats
     payoffs: Floats  # by measure
     priorities: Floats
     effective: float
 
     @property
-    def doubt(self) -> float:
+    def unexplored(self) -> float:
         """The share of the scenarios that should not follow pilots that saw so little."""
         return min(5 / (5 + self.effective), 0.5)
 
     def allocate(self, broad: Floats) -> tuple[Floats, float]:
-        """The best masses for the rungs that ``broad`` has, and the geometric mean of their variances."""
-        rungs = broad.shape[1]
-        squares = self.weights * (self.payoffs**2 if rungs > 1 else self._residual_squares)
-        free, urgency = broad, self.priorities
-        spread = self.doubt + (_BROAD if rungs == 1 else 2 * _BROAD)
+        """The best masses for the twists that ``broad`` has, and the geometric mean of their variances."""
+        twist_count = broad.shape[1]
+        squares = self.weights * (self.payoffs**2 if twist_count > 1 else self._residual_squares)
+        free, emphasis = broad, self.priorities
+        spread = self.unexplored + (_BROAD if twist_count == 1 else 2 * _BROAD)
         for turn in range(15):
-            mass = defended(spread * broad + (1 - spread) * free)
+            mass = with_plain_share(spread * broad + (1 - spread) * free)
             terms = squares / self._density(mass)
             terms /= terms.sum(axis=1, keepdims=True).clip(1e-300)
             if turn in (3, 6, 9):
-                urgency = np.sqrt(urgency * self.priorities * self._regrets(mass, terms))
-            free = np.sqrt(free * (self._blame(mass, urgency @ terms) * free / mass.clip(1e-300) @ _NEAR))
+                emphasis = np.sqrt(emphasis * self.priorities * self._excess_variances(mass, terms))
+            free = np.sqrt(
+                free * (self._variance_by_cell(mass, emphasis @ terms) * free / mass.clip(1e-300) @ _NEAR)
+            )
             free = free / free.sum() if free.any() else broad
-        mass = defended(spread * broad + (1 - spread) * ((1 - _SKIRTS) * free + _SKIRTS * free @ _FAR))
+        mass = with_plain_share(
+            spread * broad + (1 - spread) * ((1 - _NEIGHBOURING) * free + _NEIGHBOURING * free @ _FAR)
+        )
         variances = (squares / self._density(mass)).mean(axis=1)
-        if rungs > 1:
+        if twist_count > 1:
             variances = np.maximum(
                 variances - (self.weights * self.payoffs).mean(axis=1) ** 2, variances / 10
             )
         return mass, float(np.exp(np.average(np.log(variances.clip(1e-300)), weights=self.priorities)))
 
-    def _regrets(self, mass: Floats, terms: Floats) -> Floats:
+    def _excess_variances(self, mass: Floats, terms: Floats) -> Floats:
         """Each measure's variance over what it would be with all scenarios placed for its sake."""
-        best = [np.sqrt(mass * (self._blame(mass, row) @ _NEAR)).sum() ** 2 for row in terms]
-        regrets: Floats = 1 / np.clip(best, 0.05, 1)
-        return regrets
+        best = [np.sqrt(mass * (self._variance_by_cell(mass, row) @ _NEAR)).sum() ** 2 for row in terms]
+        excess: Floats = 1 / np.clip(best, 0.05, 1)
+        return excess
 
     @cached_property
     def _places(self) -> Ints:
@@ -139,12 +143,12 @@ class Evidence:
         total: Floats = (density(mass, self._places) * self.ratios[: mass.shape[1]]).sum(axis=0)
         return total
 
-    def _blame(self, mass: Floats, terms: Floats) -> Floats:
+    def _variance_by_cell(self, mass: Floats, terms: Floats) -> Floats:
         """Split each scenario's term of a variance among the cells that could have drawn it."""
-        by_rung = self.ratios[: mass.shape[1]] * (terms / self._density(mass))
-        sums = [[np.bincount(places, row, len(NATURAL)) for row in by_rung] for places in self._places]
-        blame: Floats = np.array(sums) * mass / NATURAL
-        return blame
+        by_twist = self.ratios[: mass.shape[1]] * (terms / self._density(mass))
+        sums = [[np.bincount(places, row, len(NATURAL)) for row in by_twist] for places in self._places]
+        by_cell: Floats = np.array(sums) * mass / NATURAL
+        return by_cell
 
     @property
     def _residual_squares(self) -> Floats:

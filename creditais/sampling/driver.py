@@ -1,22 +1,19 @@
 """The one loop: plan, simulate in rounds, and stop at the size or the precision that was asked for."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from creditais.arrays import Floats
+from creditais.compute.executors import Executor, Progress
 from creditais.measures import WeightedSample
-from creditais.sampling.executors import Executor
 from creditais.sampling.methods import Plan, make_plan
 from creditais.sampling.precision import FIRST_ROUND, next_size, shortfall_warning
 from creditais.sampling.problem import Problem
 from creditais.sampling.proposal import Source, spans, weighted_losses
 from creditais.sampling.settings import Settings
 from creditais.sampling.streams import Stream
-
-Progress = Callable[[int, int], None]  # scenarios done, and scenarios now expected in all
 
 
 class Journal(Protocol):
@@ -27,11 +24,9 @@ class Journal(Protocol):
     def record(self, losses: Floats, weights: Floats) -> None: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+class Result(NamedTuple):
     plan: Plan
     sample: WeightedSample
-    warnings: tuple[str, ...]
 
 
 def drive(
@@ -43,11 +38,7 @@ def drive(
 ) -> Result:
     plan = make_plan(problem, settings)
     source = Source(problem.simulator, plan.proposal, Stream(settings.seed))
-    known = (
-        plan.head
-        if journal is None
-        else tuple(map(np.concatenate, zip(plan.head, journal.saved(), strict=True)))
-    )
+    known = tuple(map(np.concatenate, zip(plan.head, *([journal.saved()] if journal else []), strict=True)))
     most = settings.budget - plan.spent
     size = most if settings.precision is None else min(max(FIRST_ROUND, len(plan.head[0])), most)
     with executor.sharing(source) as mapper:
@@ -64,11 +55,11 @@ def drive(
                     progress(plan.spent + done, plan.spent + size)
             sample = problem.sample(known[0][:size], known[1][:size], plan.proposal.replicates)
             if settings.precision is None:
-                return Result(plan, sample, plan.warnings)
+                return Result(plan, sample)
             wanted = next_size(problem, sample, settings.precision, most)
             if wanted is None or size == most:
                 missed = shortfall_warning(sample, problem.request, settings.precision, settings.budget)
-                return Result(plan, sample, (*plan.warnings, *missed))
+                return Result(replace(plan, warnings=(*plan.warnings, *missed)), sample)
             size = min(wanted, most)
             del sample
 

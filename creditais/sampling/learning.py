@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from creditais.arguments import setting
 from creditais.arrays import Floats, Ints
 from creditais.errors import InputError
 from creditais.sampling.problem import Problem
@@ -48,7 +49,7 @@ class Learning:
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class Learned:
     """The record, the proposal that repeats its scenarios and goes on at the average, and those scenarios."""
 
     record: Learning
@@ -58,7 +59,7 @@ class Lesson:
     warm_up: int  # scenarios that are best left out
 
 
-def learn(problem: Problem, tuning: Tuning, stream: Stream, scenarios: int) -> Lesson:
+def learn(problem: Problem, tuning: Tuning, stream: Stream, scenarios: int) -> Learned:
     schedule, axes = _schedule(problem, tuning, scenarios), _axes(problem, tuning)
     size = schedule.batch_size
     states = [State(np.zeros(len(axes)), np.zeros(len(axes)))]
@@ -79,15 +80,17 @@ def learn(problem: Problem, tuning: Tuning, stream: Stream, scenarios: int) -> L
         schedule.q1,
         schedule.q2,
     )
-    return Lesson(record, Shifted(means, size), losses, weights, schedule.warm_up * size)
+    return Learned(record, Shifted(means, size), losses, weights, schedule.warm_up * size)
 
 
 def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
-    outline, request, raw = problem.outline, problem.request, tuning.raw_gradient
-    target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else outline.reach[0]
-    q2 = outline.loss_at(target) if tuning.q2 is None else tuning.q2
-    q1 = min(outline.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
-    raw_gain = 0.3 / float(special.ndtr(-outline.radius_at(q1)))  # raw steps are of the order of P(L > q₁)
+    approximation, request, raw = problem.approximation, problem.request, tuning.raw_gradient
+    target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else approximation.reach[0]
+    q2 = approximation.loss_at(target) if tuning.q2 is None else tuning.q2
+    q1 = min(approximation.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
+    raw_gain = 0.3 / float(
+        special.ndtr(-approximation.radius_at(q1))
+    )  # raw steps are of the order of P(L > q₁)
     size = tuning.batch_size or (20 if raw else 100)
     return Schedule(
         q1=q1,
@@ -95,7 +98,7 @@ def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
         gain=tuning.gain or (raw_gain if raw else 0.9),
         step_exponent=tuning.step_exponent or 2 / 3,
         batch_size=size,
-        radius=tuning.radius or outline.radius_at(q2) + 2,
+        radius=tuning.radius or approximation.radius_at(q2) + 2,
         raw=raw,
         warm_up=0 if raw else min(_WARM_UP, scenarios // 4) // size,
     )
@@ -107,9 +110,9 @@ def _axes(problem: Problem, tuning: Tuning) -> Ints:
     available = model.root.shape[1]
     if tuning.components is not None and tuning.components > available:
         raise InputError(
-            f"--components is {tuning.components}, but the book's factors have {available} principal "
-            f"component{'s' * (available > 1)}. Give at most that many."
+            f"{setting('components')} is {tuning.components}, but the book's factors have {available} "
+            f"principal component{'s' * (available > 1)}. Give at most that many."
         )
-    left_over = np.cumsum(problem.outline.rays.directions[0, :available][::-1] ** 2)
+    left_over = np.cumsum(problem.approximation.rays.directions[0, :available][::-1] ** 2)
     components = tuning.components or max(int((left_over > 0.005).sum()), 1)
     return np.concatenate([np.arange(components), np.arange(available, model.dimension)])

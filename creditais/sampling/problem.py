@@ -7,15 +7,20 @@ from typing import Any
 from creditais.arrays import Array, Floats
 from creditais.measures import Request, WeightedSample
 from creditais.portfolio import Portfolio
-from creditais.sampling.outline import Outline
-from creditais.sampling.sketch import Sketch
-from creditais.sampling.twisting import ladder
+from creditais.sampling.approximation import Approximation
+from creditais.sampling.proxy import Proxy
+from creditais.sampling.twisting import log_odds_shifts
 from creditais.simulator import Simulator, loss_bounds
 
 
-def sample_facts(book: Portfolio) -> dict[str, Any]:
-    """What the book tells any `WeightedSample` of its losses."""
-    return {"mean": book.expected_loss, "unit": book.exposure / 100 or 1.0, "support": loss_bounds(book)}
+def shortfall_unit(book: Portfolio) -> float:
+    return book.exposure / 100 or 1.0
+
+
+def sample_options(book: Portfolio, request: Request) -> dict[str, Any]:
+    """What the book and the request tell any `WeightedSample` of the book's losses."""
+    facts = {"mean": book.expected_loss, "unit": shortfall_unit(book), "support": loss_bounds(book)}
+    return {"normalisation": request.normalisation, "settle": request.settle, **facts}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,28 +33,31 @@ class Problem:
         return Simulator.of(self.book)
 
     @cached_property
-    def facts(self) -> dict[str, Any]:
-        return sample_facts(self.book)
+    def options(self) -> dict[str, Any]:
+        return sample_options(self.book, self.request)
 
     @property
     def is_certain(self) -> bool:
-        return bool(self.facts["support"][0] == self.facts["support"][1])
+        return bool(self.options["support"][0] == self.options["support"][1])
 
     @cached_property
-    def sketch(self) -> Sketch:
-        return Sketch.of(self.book, self.simulator.model)
+    def proxy(self) -> Proxy:
+        return Proxy.of(self.book, self.simulator.model)
 
     @cached_property
-    def outline(self) -> Outline:
-        return Outline.of(self.sketch, self.request, self.facts["unit"])
+    def approximation(self) -> Approximation:
+        return Approximation.of(self.proxy, self.request, self.options["unit"])
 
     @cached_property
     def twists(self) -> Array:
         stake = self.book.default_losses()
-        return ladder(
-            self.sketch, self.simulator.model, stake, self.outline.rays.directions, self.outline.reach
+        return log_odds_shifts(
+            self.proxy,
+            self.simulator.model,
+            stake,
+            self.approximation.rays.directions,
+            self.approximation.reach,
         )
 
     def sample(self, losses: Floats, weights: Floats, replicates: int | None = None) -> WeightedSample:
-        options = {"normalisation": self.request.normalisation, "settle": self.request.settle, **self.facts}
-        return WeightedSample(losses, weights, replicates=replicates, **options)
+        return WeightedSample(losses, weights, replicates=replicates, **self.options)

@@ -14,11 +14,11 @@ _DRAWS_IN_A_TASK = 2**25
 
 
 class Draws(NamedTuple):
-    """A column for each scenario. ``log_density`` has a row for each rung: the log of the proposal's joint
-    density of z and that rung, over the standard normal density of z."""
+    """A column for each scenario. ``log_density`` has a row for each twist: the log of the proposal's joint
+    density of z and that twist, over the standard normal density of z."""
 
     z: Floats
-    rung: Ints
+    twist: Ints
     log_density: Floats
 
 
@@ -27,7 +27,7 @@ class Proposal(Protocol):
 
     @property
     def twists(self) -> Array | None:
-        """What each rung from 1 up adds to each obligor's log-odds of default."""
+        """What each twist from 1 up adds to each obligor's log-odds of default."""
 
     @property
     def replicates(self) -> int | None:
@@ -40,8 +40,8 @@ class Batch(NamedTuple):
     scenarios: Scenarios
     losses: Floats
     weights: Floats
-    log_ratios: Floats  # of the defaults, given z, under each rung
-    posterior: Floats  # each rung's share of the mixture's density
+    log_ratios: Floats  # of the defaults, given z, under each twist
+    posterior: Floats  # each twist's share of the mixture's density
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,8 @@ class Source:
 
     def batch(self, start: int, stop: int, chosen: Ints | slice = slice(None)) -> Batch:
         """Simulate a range of scenarios, or those at the ``chosen`` places in it."""
-        z, rung, log_density = self.proposal.draw(self.stream, start, stop)
-        scenarios = Scenarios(self.stream.key, np.arange(start, stop)[chosen], z[:, chosen], rung[chosen])
+        z, twist, log_density = self.proposal.draw(self.stream, start, stop)
+        scenarios = Scenarios(self.stream.key, np.arange(start, stop)[chosen], z[:, chosen], twist[chosen])
         losses, log_ratios = self.simulator.losses(scenarios)
         terms = log_density[:, chosen] + log_ratios
         largest = terms.max(axis=0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
+from creditais.arguments import setting, whole
 from creditais.errors import InputError
 from creditais.measures import Request
 
@@ -48,7 +49,8 @@ class Tuning:
                 object.__setattr__(self, name, _within(value, name, *limits.get(name, (-math.inf, math.inf))))
         if self.q1 is not None and self.q2 is not None and self.q1 > self.q2:
             raise InputError(
-                f"--q1 is {self.q1:g}, above --q2 at {self.q2:g}. Give the moderate loss as --q1."
+                f"{setting('q1')} is {self.q1:g}, above {setting('q2')} at {self.q2:g}. Give the moderate "
+                f"loss as {setting('q1')}."
             )
 
 
@@ -58,7 +60,7 @@ class Settings:
 
     method: str
     seed: int
-    samples: int | None
+    samples: int | None = None
     precision: float | None = None
     max_samples: int = DEFAULT_CAP
     tuning: Tuning = field(default_factory=Tuning)
@@ -79,7 +81,10 @@ def checked_settings(
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
     if samples is not None and precision is not None:
-        raise InputError("Give --samples or --precision, not both. To limit a precision, use --max-samples.")
+        raise InputError(
+            f"Give {setting('samples')} or {setting('precision')}, not both. To limit a precision, use "
+            f"{setting('max_samples')}."
+        )
     cap = whole(
         DEFAULT_CAP if max_samples is None else max_samples, "max_samples", FEWEST_SAMPLES, MOST_SAMPLES
     )
@@ -90,24 +95,13 @@ def checked_settings(
     return Settings(method, seed, samples, target, cap, tuning or Tuning())
 
 
-def whole(value: Any, name: str, least: int, most: int) -> int:
-    """A whole number within limits, also from text such as 100000 or 1e5."""
-    try:
-        number = value if not isinstance(value, str) else int(value) if value.isdigit() else float(value)
-        if not isinstance(number, bool) and number == int(number) and least <= number <= most:
-            return int(number)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{_flag(name)} is {value!r}. Give a whole number from {least:,} to {most:,}.")
-
-
 def _within(value: Any, name: str, above: float, most: float) -> float:
     if isinstance(value, Real) and math.isfinite(value) and above < float(value) <= most:
         return float(value)
     limits = (f" above {above:g}" if above > -math.inf else "") + (
         f", up to {most:g}" if most < math.inf else ""
     )
-    raise InputError(f"{_flag(name)} is {value!r}. Give a finite number{limits}.")
+    raise InputError(f"{setting(name)} is {value!r}. Give a finite number{limits}.")
 
 
 def _precision(value: float | str) -> float:
@@ -117,9 +111,7 @@ def _precision(value: float | str) -> float:
     except ValueError:
         number = math.nan
     if not 0 < number < 1:
-        raise InputError(f"--precision is {value!r}. Give a share between 0 and 1, such as 0.001 or 0.1%.")
+        raise InputError(
+            f"{setting('precision')} is {value!r}. Give a share between 0 and 1, such as 0.001 or 0.1%."
+        )
     return number
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -22,8 +22,8 @@ class Shifted:
 
     def draw(self, stream: Stream, start: int, stop: int) -> Draws:
         noise = stream.normals(self.means.shape[1], start, stop)
-        rung = np.zeros(stop - start, np.int64)
+        twist = np.zeros(stop - start, np.int64)
         if len(self.means) == 1 and not self.means.any():
-            return Draws(noise, rung, np.zeros((1, stop - start)))
+            return Draws(noise, twist, np.zeros((1, stop - start)))
         mean = self.means[np.minimum(np.arange(start, stop) // self.batch_size, len(self.means) - 1)].T
-        return Draws(noise + mean, rung, (mean * (noise + mean / 2)).sum(axis=0, keepdims=True))
+        return Draws(noise + mean, twist, (mean * (noise + mean / 2)).sum(axis=0, keepdims=True))

@@ -1,6 +1,6 @@
 """A mixture of thin slabs across a few rays, each with or without twisted default probabilities.
 
-A cell is a ray, a rung of twisting and a bin of the coordinate along the ray. Within a cell z is standard
+A cell is a ray, a twist of twisting and a bin of the coordinate along the ray. Within a cell z is standard
 normal, confined to the bin. Any shift, spread or number of modes is then a choice of the cells' masses.
 The first Sobol coordinate runs through all cells in order, so each gets its due number of scenarios.
 """
@@ -26,7 +26,7 @@ NATURAL: Floats = -np.diff(_BEYOND)  # the standard normal probability of each b
 @dataclass(frozen=True, eq=False)
 class Stratified:
     rays: Floats  # unit rows
-    mass: Floats  # by ray, rung and bin; sums to 1
+    mass: Floats  # by ray, twist and bin; sums to 1
     twists: Array | None = None
 
     replicates: ClassVar[int] = REPLICATES
@@ -34,7 +34,7 @@ class Stratified:
     def draw(self, stream: Stream, start: int, stop: int) -> Draws:
         dimension = self.rays.shape[1]
         points = sobol.uniforms(stream, min(dimension, sobol.MOST_DIMENSIONS), start, stop)
-        ray, rung, along = self._cells(points[0])
+        ray, twist, along = self._cells(points[0])
         z = np.empty((dimension, stop - start))
         z[0] = along
         special.ndtri(points[1:], out=z[1 : len(points)])
@@ -43,16 +43,16 @@ class Stratified:
         mirror = self._mirrors()[:, ray if len(self.rays) > 1 else [0]]
         z -= mirror * (mirror * z).sum(axis=0)
         with np.errstate(divide="ignore"):
-            return Draws(z, rung, np.log(density(self.mass, bins(self.rays @ z))))
+            return Draws(z, twist, np.log(density(self.mass, bins(self.rays @ z))))
 
     def _cells(self, uniform: Floats) -> tuple[Ints, Ints, Floats]:
-        """Invert the distribution function: each scenario's ray, rung and coordinate along the ray."""
+        """Invert the distribution function: each scenario's ray, twist and coordinate along the ray."""
         ends = np.cumsum(self.mass)
         uniform = uniform * ends[-1]
         cell = np.searchsorted(ends, uniform)
-        ray, rung, bin_ = np.unravel_index(cell, self.mass.shape)
+        ray, twist, bin_ = np.unravel_index(cell, self.mass.shape)
         rest = np.clip((ends[cell] - uniform) / self.mass.ravel()[cell], 1e-9, 1 - 1e-9)
-        return ray, rung, -special.ndtri(_BEYOND[bin_ + 1] + rest * NATURAL[bin_])
+        return ray, twist, -special.ndtri(_BEYOND[bin_ + 1] + rest * NATURAL[bin_])
 
     def _mirrors(self) -> Floats:
         """Columns v for which z − v (v·z) is the reflection that takes the first axis to each ray."""
@@ -68,7 +68,7 @@ def bins(along: Floats) -> Ints:
 
 
 def density(mass: Floats, places: Ints) -> Floats:
-    """By rung and scenario, the density over the standard normal's, given the bins along every ray."""
+    """By twist and scenario, the density over the standard normal's, given the bins along every ray."""
     heights = mass / NATURAL
     total: Floats = heights[0][:, places[0]]
     for ray in range(1, len(mass)):

@@ -3,5 +3,3 @@
 from creditais.simulator.layout import REPLICATES, WIDTH, Outcome
 from creditais.simulator.model import Model
 from creditais.simulator.simulator import Scenarios, Simulator, loss_bounds
-
-__all__ = ["REPLICATES", "WIDTH", "Model", "Outcome", "Scenarios", "Simulator", "loss_bounds"]

@@ -84,10 +84,10 @@ def rates(
 def _own_factor(twists: Twists, step: Array, probability: Array, default: Array, posterior: Array) -> Array:
     """The weight over the weight that leaves this obligor's twist out."""
     factor = posterior[0]
-    for rung in range(twists.odds.shape[2]):
-        odds = row(twists.odds, step)[:, rung, None]
+    for twist in range(twists.odds.shape[2]):
+        odds = row(twists.odds, step)[:, twist, None]
         factor += (
-            posterior[rung + 1] * (1 - probability + probability * odds) * jnp.where(default, 1 / odds, 1)
+            posterior[twist + 1] * (1 - probability + probability * odds) * jnp.where(default, 1 / odds, 1)
         )
     return factor
 

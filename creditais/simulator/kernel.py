@@ -25,7 +25,7 @@ Sums = tuple[Array, Array | None]
 
 
 def losses(tables: Tables, twists: Twists | None, key: Array, blocks: Block, count: Array) -> Sums:
-    """For the first ``count`` blocks: the losses, and each rung's log-likelihood over the plain model's."""
+    """For the first ``count`` blocks: the losses, and each twist's log-likelihood over the plain model's."""
 
     def fill(number: Array, results: Sums) -> Sums:
         block = jax.tree.map(lambda stack: row(stack, number), blocks)
@@ -130,8 +130,8 @@ def _defaults(
             defaults.append(word.astype(np.float32) <= p * _BITS - 0.5)
             continue
         odds = jnp.ones_like(p)
-        for rung in range(twists.odds.shape[2]):
-            odds = jnp.where(block.rung == rung + 1, cell(twists.odds, step, lane, rung), odds)
+        for twist in range(twists.odds.shape[2]):
+            odds = jnp.where(block.twist == twist + 1, cell(twists.odds, step, lane, twist), odds)
         defaults.append((word.astype(np.float32) + 0.5) * (1 - p + p * odds) <= p * odds * _BITS)
     return defaults
 

@@ -51,23 +51,23 @@ class Tables(NamedTuple):
 
 
 class Twists(NamedTuple):
-    """What each rung from 1 up adds to the log-odds of default, by step, lane and rung; and its exp."""
+    """What each twist from 1 up adds to the log-odds of default, by step, lane and twist; and its exp."""
 
     shift: Any
     odds: Any
 
 
 class Block(NamedTuple):
-    """Scenarios, one in each column. ``rung`` picks a scenario's twist, and is None without twisting."""
+    """Scenarios, one in each column. ``twist`` picks a scenario's twist, and is None without twisting."""
 
     index: Any
     factors: Any
     scale: Any
-    rung: Any
+    twist: Any
 
 
 class Outcome(NamedTuple):
-    """What the first pass found: the loss less a pivot, the weight, and each rung's share of the mixture."""
+    """What the first pass found: the loss less a pivot, the weight, and each twist's share of the mixture."""
 
     excess: Any
     weight: Any
@@ -81,7 +81,7 @@ class Layout:
     slot: Ints  # of each loan, counted along the rows
 
     def twists(self, shifts: Array) -> Twists:
-        """Spread changes of log-odds, obligors by rungs, over the slots."""
+        """Spread changes of log-odds, obligors by twists, over the slots."""
         shift = _padded(np.vstack([shifts, np.zeros_like(shifts[:1])]).astype(np.float32)[self.obligor])
         return Twists(shift, np.exp(shift))
 

@@ -48,11 +48,7 @@ class Model:
 
     def select(self, obligors: Ints) -> "Model":
         sector = None if self.sector is None else self.sector[obligors]
-        threshold, slopes, steepness = (
-            self.threshold[obligors],
-            self.slopes[obligors],
-            self.steepness[obligors],
-        )
+        threshold, slopes, steepness = (x[obligors] for x in (self.threshold, self.slopes, self.steepness))
         return Model(self.root, threshold, slopes, sector, steepness, self.df)
 
     def factors(self, z: Floats) -> Floats:

@@ -20,12 +20,12 @@ class Scenarios:
     key: Array
     index: Ints
     z: Floats
-    rung: Ints
+    twist: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """``shifts`` are the twists: what each rung from 1 up adds to each obligor's log-odds of default."""
+    """``shifts`` are the twists: what each twist from 1 up adds to each obligor's log-odds of default."""
 
     model: Model
     layout: Layout
@@ -49,19 +49,21 @@ class Simulator:
         return self.layout.obligor.size
 
     def losses(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
-        """The losses, and a row for each rung of its log-likelihood over that of the plain model."""
+        """The losses, and a row for each twist of its log-likelihood over that of the plain model."""
         from creditais.simulator import compiled
 
         size = len(scenarios.index)
-        rungs = 0 if self.shifts is None else self.shifts.shape[1]
-        losses, log_ratios = np.empty(size), np.zeros((1 + rungs, size))
+        twist_count = 0 if self.shifts is None else self.shifts.shape[1]
+        losses, log_ratios = np.empty(size), np.zeros((1 + twist_count, size))
         for part, count in _calls(size):
             total, ratios = compiled.losses(
                 *self._tables, scenarios.key, self._blocks(scenarios, part), count
             )
             losses[part] = total.ravel()[: part.stop - part.start]
             if ratios is not None:
-                log_ratios[1:, part] = ratios.swapaxes(0, 1).reshape(rungs, -1)[:, : part.stop - part.start]
+                log_ratios[1:, part] = ratios.swapaxes(0, 1).reshape(twist_count, -1)[
+                    :, : part.stop - part.start
+                ]
         return np.round(losses, self.decimals), log_ratios
 
     def rates(
@@ -108,7 +110,7 @@ class Simulator:
             _stacked(scenarios.index[part], np.uint32),
             _stacked(factors, np.float32, rows),
             _stacked(self.model.scale(z), np.float32, fill=1),
-            None if self.shifts is None else _stacked(scenarios.rung[part], np.int32),
+            None if self.shifts is None else _stacked(scenarios.twist[part], np.int32),
         )
 
 
@@ -116,6 +118,11 @@ def loss_bounds(book: Portfolio) -> tuple[float, float]:
     """The range of the loss, rounded as the simulated losses are."""
     low, high = np.round(loss_range(book), _decimals(book))
     return float(low), float(high)
+
+
+def rate_exposures(book: Portfolio) -> Floats:
+    """What `Simulator.rates` must be multiplied by."""
+    return book.ead if book.lgd_sd.any() else book.ead * book.lgd
 
 
 def _decimals(book: Portfolio) -> int:

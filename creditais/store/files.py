@@ -14,6 +14,7 @@ from glob import escape
 from pathlib import Path
 from typing import Any
 
+from creditais.arguments import setting
 from creditais.errors import CreditaisError, InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -25,12 +26,24 @@ def check_writable(path: Path, force: bool) -> None:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a device. Give the name of a file.")
         if path.exists() and not force:
-            raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
+            raise InputError(
+                f"{path} exists. Choose another name, or replace it with {setting('force', True)}."
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=path.parent):
             pass
     except OSError as error:
         raise refusal(path, error) from None
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[object], force: bool) -> None:
+    """Refuse, before any work, a file that cannot be written, is named twice or is one of the inputs."""
+    taken = {Path(path).resolve() for path in inputs if isinstance(path, str | Path)}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output of this command. Choose another name.")
+        taken.add(path.resolve())
+        check_writable(path, force)
 
 
 def refusal(path: Path, error: OSError) -> CreditaisError:

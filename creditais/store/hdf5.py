@@ -1,9 +1,9 @@
-"""Nested dictionaries of arrays and plain values as HDF5 files. docs/format.md has the layout."""
+"""Nested dictionaries of arrays and plain values as HDF5 files."""
 
 import io
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,68 +15,33 @@ from creditais.store.files import replacing
 from creditais.store.interrupts import held_back
 from creditais.store.seal import is_broken, seal
 
-FORMAT_VERSION = 1
-
 Tree = dict[str, Any]
 
 
-def write_tree(path: Path, kind: str, tree: Tree) -> None:
+def write_tree(path: Path, tree: Tree) -> None:
     """Dictionaries become groups, arrays datasets, and other values attributes. None is left out."""
-    header = {"format": f"creditais {kind}", "format_version": FORMAT_VERSION}
     with replacing(path) as temporary:
         # The library calls back into Python to write, and cannot recover from an exception there.
         with held_back(), _ForgivingFile(temporary, "w+") as stream:
             try:
                 with h5py.File(stream, "w", track_order=True) as file:
-                    _write(file, header | tree)
+                    _write(file, tree)
             finally:
                 if stream.failure is not None:  # also the cause of whatever the library raised after it
                     raise stream.failure
         seal(temporary)
 
 
-def read_tree(path: Path) -> tuple[str, Tree]:
-    """The kind of a stored file, such as ``run``, and its content."""
-    with _opened(path) as (kind, file):
-        return kind, _read(file)
-
-
-def kind_of(path: Path) -> str | None:
-    """The kind of a stored file, or None if this release cannot read it as one."""
-    with suppress(InputError), _opened(path) as (kind, _):
-        return kind
-    return None
-
-
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[str, Any]]:
+def opened(path: Path) -> Iterator[Any]:
+    """The root group. What a damaged file may raise while it is read becomes one clear error."""
     if not os.path.isfile(path):
         raise InputError(f"There is no file {path}. Give a file that creditais wrote, such as runs/NAME.h5.")
-    with intact(path):
+    try:
         if is_broken(path):
             raise ValueError("its checksum does not match")
         with h5py.File(path, "r", locking=False) as file:
-            yield _checked_kind(file, path), file
-
-
-def _checked_kind(file: Any, path: Path) -> str:
-    product, _, kind = str(file.attrs.get("format", "")).partition(" ")
-    if product != "creditais":
-        raise InputError(f"{path} is an HDF5 file, but creditais did not write it. Give a stored run.")
-    version = int(file.attrs["format_version"])
-    if not 1 <= version <= FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade creditais."
-        )
-    return kind
-
-
-@contextmanager
-def intact(path: Path) -> Iterator[None]:
-    """Turn what a damaged file may raise while it is read into one clear error."""
-    try:
-        yield
+            yield file
     except InputError:
         raise
     except PermissionError:
@@ -133,7 +98,7 @@ def _storable(strings: list[str]) -> Any:
     )
 
 
-def _read(group: Any) -> Tree:
+def read_tree(group: Any) -> Tree:
     tree = {
         name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()
     }
@@ -142,7 +107,7 @@ def _read(group: Any) -> Tree:
             continue
         item = group[name]
         if isinstance(item, h5py.Group):
-            tree[name] = _read(item)
+            tree[name] = read_tree(item)
         elif item.external or item.is_virtual:
             raise ValueError(f"{item.name} points to another file")
         else:

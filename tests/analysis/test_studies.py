@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from creditais import InputError, load_run, load_study, study
-from creditais.analysis.comparison import compare
-from creditais.analysis.studies import Replications
+from creditais.analysis.replications import Replications, study_rows
 from tests import books
 
 
@@ -24,7 +23,7 @@ def test_the_ratio_and_its_interval_on_known_variances():
             "crude": replications(rng.normal(0, 10, 100), 1),
             "auto": replications(rng.normal(0, 1, 100), 4),
         }
-        row = compare(reference, methods)[1]
+        row = study_rows(reference, methods)[1]
         covered.append((row["ratio_low"] <= 100 <= row["ratio_high"], row["coverage"]))
         assert row["ratio_per_second"] == pytest.approx(row["variance_ratio"] / 4)
     np.testing.assert_allclose(np.mean(covered, axis=0), [0.95, 0.683], atol=0.03)

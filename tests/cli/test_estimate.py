@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from creditais.cli.main import cli
-from creditais.cli.measure_options import load_request
 from creditais.measures import Request
+from creditais.options.job import load_request
 
 ONE_TO_TEN = "".join(f"{k}\n" for k in range(1, 11))
 

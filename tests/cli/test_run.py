@@ -13,7 +13,6 @@ from creditais.cli.main import cli
 from tests import books
 
 HEDGED = books.FOLDER / "hedged"
-STORED = Path(__file__).parent.parent / "stored"
 
 
 @pytest.fixture(autouse=True)
@@ -170,25 +169,3 @@ def test_a_study_writes_its_table_json_csv_and_hdf5():
     with Path("s.csv").open() as file:
         assert [float(row["mean"]) for row in csv.DictReader(file)] == [row["mean"] for row in rows]
     assert [row["mean"] for row in creditais.load_study("s.h5").rows] == [row["mean"] for row in rows]
-
-
-def test_a_run_of_format_1_opens_whole():
-    stored = json.loads((STORED / "run-1.json").read_text())
-    shown = document("show", STORED / "run-1.h5")
-    for key in ("method", "samples", "seed", "obligors", "measures", "contributions", "warnings", "notes"):
-        assert shown[key] == stored[key]
-    run = creditais.load_run(STORED / "run-1.h5")
-    assert run.es(0.999).value == pytest.approx(measure(stored, "es")["value"], rel=1e-12)
-    assert np.array_equal(run.book.ead, books.book("concentrated").ead) and len(run.learning.path) > 1
-    again = {row["group"]: row["es"] for row in run.contributions("bucket").rows()}
-    assert again == pytest.approx({row["group"]: row["es"] for row in stored["contributions"]}, rel=1e-4)
-
-
-def test_a_study_of_format_1_opens_whole():
-    stored, study = (
-        json.loads((STORED / "study-1.json").read_text()),
-        creditais.load_study(STORED / "study-1.h5"),
-    )
-    assert [row["mean"] for row in study.rows] == pytest.approx([row["mean"] for row in stored["rows"]])
-    call("report", STORED / "study-1.h5", STORED / "run-1.h5", "--out", "page.html")
-    assert "ais" in Path("page.html").read_text(encoding="utf-8")

@@ -143,7 +143,7 @@ def test_later_changes_to_the_arrays_do_not_reach_the_sample():
         (lambda: WeightedSample([[1, 2]]), "shape"),
         (lambda: WeightedSample(["a"]), "real number"),
         (lambda: WeightedSample([1], normalisation="up"), "'up'"),
-        (lambda: WeightedSample([1], [1e200], normalisation="right").var(0.5), "--normalisation self"),
+        (lambda: WeightedSample([1], [1e200], normalisation="right").var(0.5), 'normalisation="self"'),
         (lambda: WeightedSample([1], replicates=1), "replicates is 1"),
         (lambda: WeightedSample([1], support=(2, 0)), "support"),
         (lambda: WeightedSample([1]).var(99.9), r"0\.999 or 99\.9%"),

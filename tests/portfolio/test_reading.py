@@ -51,7 +51,7 @@ def test_sample_books_have_their_expected_loss(truth):
         ("ead,lgd,pd,loading\n1,1,0,1.5\n", {}, ["between -1 and 1"]),
         ("ead,lgd,pd,lgd_sd\n1,0.5,0,0.5\n", {}, ["Beta", "below 0.5"]),
         ("ead,lgd,pd,sector\n1,1,0,X\n1,1,0,Y\n", {}, ["--correlation"]),
-        ("exposure,notional,lgd,pd\n1,1,1,0\n", {}, ["'exposure', 'notional'", "--column 'ead=exposure'"]),
+        ("exposure,notional,lgd,pd\n1,1,1,0\n", {}, ["'exposure', 'notional'", "--column ead=exposure"]),
         ("ead,lgd,pd,pd\n1,1,0,0\n", {}, ["2 columns called 'pd'"]),
         ("size,lgd,pd\n1,1,0\n", {}, ["no ead column", "'size'", "--column ead="]),
         ("ead,pd\n1,0\n", {}, ["--lgd"]),
@@ -161,12 +161,12 @@ def test_a_folder_brings_its_correlations_and_a_file_does_not(write):
     assert read_portfolio(".").factors.correlation[0, 1] == 0.3
     assert "correlation.csv" in read_portfolio(".").notes[0]
     assert read_portfolio(".", 0.7).factors.correlation[0, 1] == 0.7
-    with pytest.raises(InputError, match="--correlation"):
+    with pytest.raises(InputError, match="correlation="):
         read_portfolio("portfolio.csv")
 
 
 def test_code_pages(read, refusal):
     text = HEAD + "".join(f"n{k},1,1,0\n" for k in range(30_000)) + "Łódź,1,1,0\n"
     assert read(text.encode("cp1250"), encoding="cp1250").ids[-1] == "Łódź"
-    assert any("--encoding" in note for note in read(text.encode("cp1250")).notes)
+    assert any("encoding=" in note for note in read(text.encode("cp1250")).notes)
     assert "line 3" in refusal((HEAD + "é,1,1,0\n").encode() + b"\xe9,1,1,0\n")

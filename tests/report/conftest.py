@@ -6,7 +6,9 @@ import pytest
 import creditais
 from creditais import Portfolio, Request, Run, Tuning
 from creditais.analysis.run import Origin
-from creditais.sampling import Plan, Settings, Shifted
+from creditais.sampling.methods import Plan
+from creditais.sampling.settings import Settings
+from creditais.sampling.shifted import Shifted
 from tests.report.reader import LONG_NAME, NAMES, Page
 
 

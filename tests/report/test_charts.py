@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import creditais
-from creditais.report.curves import traces_of
-from creditais.report.lettering import as_typed, wrapped
+from creditais.report.charts.curves import traces_of
+from creditais.report.charts.lettering import as_typed, wrapped
 from tests.report.reader import NAMES, svg_texts
 
 
@@ -108,7 +108,7 @@ def test_only_what_is_needed_is_imported(run, tmp_path):
     run.save(tmp_path / "run.h5")
     program = """
 import sys
-import creditais, creditais.cli.run, creditais.cli.show, creditais.report.run_table
+import creditais, creditais.cli.run, creditais.cli.show, creditais.report.terminal.run
 run = creditais.load_run("run.h5")
 assert not {"matplotlib", "jinja2"} & set(sys.modules)
 import matplotlib

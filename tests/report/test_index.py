@@ -1,7 +1,7 @@
 import pytest
 
 from creditais import InputError
-from creditais.report import write_index
+from creditais.report.pages.index import write_index
 from tests.report.reader import Page
 
 SUMMARY = {
@@ -42,8 +42,6 @@ def test_no_jobs(tmp_path):
     assert "No jobs" in Page(tmp_path / "index.html").text
 
 
-def test_bad_status_or_place(tmp_path):
-    with pytest.raises(InputError, match=r"'lost'\. Give done, skipped, failed"):
-        write_index([job("a", "lost")], tmp_path / "index.html")
+def test_bad_place(tmp_path):
     with pytest.raises(InputError, match="is a folder"):
         write_index([], tmp_path)

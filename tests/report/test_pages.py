@@ -4,8 +4,8 @@ import pytest
 
 import creditais
 from creditais import InputError
-from creditais.report.run_table import print_run
-from creditais.report.study_table import print_study
+from creditais.report.terminal.run import print_run
+from creditais.report.terminal.study import print_study
 from tests.report.reader import LONG_NAME, NAMES, Page
 
 

@@ -7,7 +7,8 @@ from scipy import stats
 from benchmarks import accuracy
 from creditais import Portfolio, WeightedSample, simulate
 from creditais.measures import Request
-from creditais.sampling import DEFAULT_REQUEST, Problem
+from creditais.sampling.problem import Problem
+from creditais.sampling.settings import DEFAULT_REQUEST
 from tests import books, oracle
 from tests.books import agrees
 from tests.exact import book_of, exact_law, random_classes

@@ -44,7 +44,7 @@ def test_the_cap_ends_a_run_with_a_warning_and_the_figures_reached():
     run = simulate(books.book("loans-2000"), precision=1e-4, max_samples=30_000, seed=1)
     assert run.samples == 30_000
     (warning,) = run.warnings
-    assert all(part in warning for part in ("30,000", "0.01%", "VaR 99.9% is within", "--max-samples"))
+    assert all(part in warning for part in ("30,000", "0.01%", "VaR 99.9% is within", "max_samples"))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -120,11 +120,11 @@ def test_a_measure_where_the_run_did_not_sample_is_warned_of():
     [
         ({"method": "fast"}, "auto, ais, crude"),
         ({"samples": 1000, "precision": 0.01}, "not both"),
-        ({"samples": 0}, "--samples is 0"),
+        ({"samples": 0}, "samples is 0"),
         ({"samples": 1000.5}, "whole number"),
         ({"precision": 5}, "0.1%"),
-        ({"seed": -1}, "--seed"),
-        ({"threads": 0}, "--threads"),
+        ({"seed": -1}, "seed"),
+        ({"threads": 0}, "threads"),
         ({"alpha": 99.9}, "0.999"),
         ({"by": "colour"}, "bucket"),
     ],

@@ -111,6 +111,6 @@ def test_unsettled_learning_and_a_second_mode_are_warned_of():
 @pytest.mark.parametrize(
     "options", [{"gain": 0}, {"step_exponent": 0.5}, {"batch_size": 0}, {"q1": 5, "q2": 4}, {"components": 3}]
 )
-def test_bad_options_name_their_flag(options):
-    with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
+def test_bad_options_are_named(options):
+    with pytest.raises(InputError, match=f"^{next(iter(options))} is"):
         simulate(books.book("two-regions"), method="ais", samples=1000, tuning=Tuning(**options))

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from creditais.sampling import Shifted, Stratified, Stream, sobol
-from creditais.sampling.allocation import broad_mass, defended
+from creditais.sampling import sobol
+from creditais.sampling.allocation import broad_mass, with_plain_share
+from creditais.sampling.shifted import Shifted
+from creditais.sampling.stratified import Stratified
+from creditais.sampling.streams import Stream
 
 
-def stratified(dimension, rungs):
+def stratified(dimension, twist_count):
     rays = np.random.default_rng(1).normal(size=(3, dimension))
-    mass = defended(broad_mass(np.array([0.0, 1, 3]), rungs, (2.5, 3.5)))
+    mass = with_plain_share(broad_mass(np.array([0.0, 1, 3]), twist_count, (2.5, 3.5)))
     return Stratified(rays / np.linalg.norm(rays, axis=1, keepdims=True), mass)
 
 
@@ -16,7 +19,7 @@ PROPOSALS = {
     "crude": Shifted(np.zeros((1, 3))),
     "path": Shifted(np.array([[0, 0, 0], [0.5, -0.3, 0], [1.0, 0.2, -0.4]]), 1000),
     "stratified": stratified(3, 1),
-    "with rungs": stratified(3, 4),
+    "with twists": stratified(3, 4),
     "past the Sobol dimensions": stratified(40, 1),
 }
 
@@ -40,9 +43,9 @@ def test_a_scenario_depends_on_seed_and_number_alone(name):
 
 
 def test_each_rung_is_drawn_as_often_as_its_density_says():
-    _, rung, log_density = PROPOSALS["with rungs"].draw(Stream(1), 0, 100_000)
+    _, twist, log_density = PROPOSALS["with twists"].draw(Stream(1), 0, 100_000)
     shares = np.exp(log_density) / np.exp(log_density).sum(axis=0)
-    np.testing.assert_allclose(np.bincount(rung) / 100_000, shares.mean(axis=1), atol=0.003)
+    np.testing.assert_allclose(np.bincount(twist) / 100_000, shares.mean(axis=1), atol=0.003)
 
 
 def test_sobol_points_are_those_of_scipy():

@@ -15,9 +15,9 @@ from tests import books, oracle
 KEY = np.array([12, 34], np.uint32)
 
 
-def losses_at(simulator, z, rung=0):
+def losses_at(simulator, z, twist=0):
     size = z.shape[1]
-    return simulator.losses(Scenarios(KEY, np.arange(size), z, np.full(size, rung)))
+    return simulator.losses(Scenarios(KEY, np.arange(size), z, np.full(size, twist)))
 
 
 def crude(book, samples, seed=1):
@@ -64,13 +64,13 @@ def test_a_pd_below_the_resolution_of_a_float32_uniform_is_not_biased():
 def test_twisting_changes_the_odds_and_reports_the_likelihood_ratio():
     pd, shifts = np.linspace(0.01, 0.2, 11), np.column_stack([np.linspace(-2, 4, 11), np.full(11, 0.5)])
     book = Portfolio.from_arrays(ead=2.0 ** np.arange(11), lgd=1, pd=pd, loading=0)
-    losses, log_ratios = losses_at(Simulator.of(book).twisted(shifts), np.zeros((1, 50_000)), rung=1)
+    losses, log_ratios = losses_at(Simulator.of(book).twisted(shifts), np.zeros((1, 50_000)), twist=1)
     defaults = losses.astype(int)[:, None] >> np.arange(11) & 1
-    for rung in (1, 2):
-        q = 1 / (1 + (1 - pd) / pd * np.exp(-shifts[:, rung - 1]))
+    for twist in (1, 2):
+        q = 1 / (1 + (1 - pd) / pd * np.exp(-shifts[:, twist - 1]))
         expected = defaults @ np.log(q / pd) + (1 - defaults) @ np.log((1 - q) / (1 - pd))
-        np.testing.assert_allclose(log_ratios[rung], expected, atol=2e-5)
-        if rung == 1:
+        np.testing.assert_allclose(log_ratios[twist], expected, atol=2e-5)
+        if twist == 1:
             assert np.abs((defaults.mean(axis=0) - q) / np.sqrt(q * (1 - q) / 50_000)).max() < 4
 
 

@@ -29,7 +29,7 @@ def test_only_a_files_own_leftovers_are_removed(name, tmp_path):
 
 def test_places_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
-    for path, message in {"": "is a folder", "file": "--force", "file/below": "Cannot write"}.items():
+    for path, message in {"": "is a folder", "file": "force=True", "file/below": "Cannot write"}.items():
         with pytest.raises(InputError, match=message):
             check_writable(tmp_path / path, force=False)
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import creditais
-from creditais.analysis.resuming import finished_run, job_of
-from creditais.store.hdf5 import kind_of, read_tree, texts, write_tree
+from creditais.batch.resuming import finished_run, job_of
+from creditais.formats.versions import kind_of, stored_tree, write_stored
+from creditais.store.hdf5 import texts
 from creditais.store.interrupts import held_back
 from tests.store.processes import BOOKS, invoke
 
@@ -31,9 +32,9 @@ def assert_refused(file, message):
 
 def test_a_tree_comes_back(tmp_path):
     tree = {"n": 3, "none": None, "inner": {"text": texts(["é", ""]), "empty": np.empty((0, 2))}}
-    write_tree(tmp_path / "a.h5", "test", tree)
-    kind, back = read_tree(tmp_path / "a.h5")
-    assert (kind, back["n"], "none" in back) == ("test", 3, False)
+    write_stored(tmp_path / "a.h5", "test", tree)
+    with stored_tree(tmp_path / "a.h5", "test", "") as back:
+        assert (back["n"], "none" in back) == (3, False)
     assert (back["inner"]["text"].tolist(), back["inner"]["empty"].shape) == (["é", ""], (0, 2))
 
 

@@ -2,5 +2,3 @@
 
 from creditais.measures.recursive.stream import RecursiveEstimator
 from creditais.measures.recursive.tuning import RecursiveTuning
-
-__all__ = ["RecursiveEstimator", "RecursiveTuning"]

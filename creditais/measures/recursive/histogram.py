@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from creditais.arrays import Floats, Ints
-from creditais.measures.distribution import Distribution, Pooling
+from creditais.measures.distribution import Binning, Distribution
 
 # Bins are the leading bits of a loss's distance from the centre: 1,024 for each doubling of that distance.
 _DROPPED_BITS = 52 - 10
@@ -49,7 +49,7 @@ class Histogram:
         counts = np.maximum(weights**2 / self._squares[used], 1)
         if normalisation == "self":
             weights = weights * (self._size / weights.sum())
-        return Distribution(losses, weights, normalisation, pooling=Pooling(counts, self._size))
+        return Distribution(losses, weights, normalisation, binning=Binning(counts, self._size))
 
     def bin_around(self, loss: float) -> tuple[float, float]:
         """The least and the greatest loss in the nearest bin in use."""

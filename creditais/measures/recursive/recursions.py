@@ -71,12 +71,8 @@ class LevelRecursion:
     """The first rows count as if the recursion had stood at their batch estimates all along."""
 
     def __init__(self, first: Estimator, alpha: float, tuning: RecursiveTuning, normalisation: str) -> None:
-        self._alpha, self._tail, self._tuning, self._left = (
-            alpha,
-            tail_share(alpha),
-            tuning,
-            normalisation == "left",
-        )
+        self._alpha, self._tail = alpha, tail_share(alpha)
+        self._tuning, self._left = tuning, normalisation == "left"
         distribution = first.distribution
         size, var = distribution.size, _loss_at(distribution, self._tail)
         start = var if tuning.start is None else tuning.start

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditais.arguments import by_caller, setting
 from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.measures.checks import check_columns, format_level, parse_level
@@ -109,7 +110,7 @@ class RecursiveEstimator:
         if self._order.is_sorted:
             return [
                 "The losses come sorted, but the recursive estimators assume a random order. Shuffle the "
-                "rows, or leave out --recursive.",
+                f"rows, or {_at_once()}.",
                 *messages,
             ]
         astray = [row for row, estimate in self._compared() if _is_astray(row, estimate.value)]
@@ -117,7 +118,7 @@ class RecursiveEstimator:
             subject = astray[0].get("spec") or format_level(astray[0]["alpha"])
             messages.append(
                 f"The recursion at {subject} has not converged: the rows may be grouped or drift, or the "
-                "gains may not suit them. Shuffle the rows, raise --warmup, or leave out --recursive."
+                f"gains may not suit them. Shuffle the rows, raise {setting('warmup')}, or {_at_once()}."
             )
         return messages
 
@@ -141,8 +142,8 @@ class RecursiveEstimator:
         """The batch estimator on the histogram, or on the rows themselves while they are all at hand."""
         if self._cached is None:
             normalisation = "self" if self._unweighted else self.request.normalisation
-            pooled = self._running[1].distribution(normalisation) if self._running else None
-            self._cached = Estimator(pooled, None, 1.0) if pooled else self._first_estimator()
+            binned = self._running[1].distribution(normalisation) if self._running else None
+            self._cached = Estimator(binned, None, 1.0) if binned else self._first_estimator()
         return self._cached
 
     def _keep_first(self, losses: Floats, weights: Floats) -> int:
@@ -166,7 +167,8 @@ class RecursiveEstimator:
         losses, weights = self._first
         if not weights.any():
             raise InputError(
-                f"The first {losses.size:,} weights are all 0. Shuffle the rows, or raise --warmup."
+                f"The first {losses.size:,} weights are all 0. Shuffle the rows, or raise "
+                f"{setting('warmup')}."
             )
         if self.request.normalisation == "self":  # from here on the weights average about 1
             self._weight_scale = float(weights.max() * (weights / weights.max()).mean())
@@ -181,7 +183,7 @@ class RecursiveEstimator:
         if (largest := float(weights.max())) > 1e100 * self._weight_scale:
             raise InputError(
                 f"The weight {largest:g} dwarfs those of the first rows, too much for one pass. "
-                "Leave out --recursive."
+                f"Instead, {_at_once()}."
             )
         return weights / self._weight_scale
 
@@ -204,3 +206,7 @@ def _is_astray(reference: Row, value: float) -> bool:
     return bool(
         abs(value - reference["value"]) > CERTAINTY * reference["se"] + 1e-3 * abs(reference["value"])
     )
+
+
+def _at_once() -> str:
+    return by_caller(command="leave out --recursive", python="use a WeightedSample")

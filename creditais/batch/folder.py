@@ -1,0 +1,48 @@
+"""The folder of a batch: who may write to it, and which of its files may be replaced."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from creditais.arguments import setting
+from creditais.batch.summary import COLUMNS
+from creditais.errors import InputError
+from creditais.formats.versions import kind_of
+from creditais.store.files import check_outputs
+from creditais.store.locks import locked
+from creditais.store.seal import is_broken
+
+_SIGNATURES = {".html": b'<meta name="generator" content="creditais', ".csv": ",".join(COLUMNS[:5]).encode()}
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        raise InputError(
+            f"{setting('out')} {folder} is not a folder. Give a folder, which need not exist yet."
+        )
+    if_taken = f"Another batch is writing to {folder}. Wait for it, or choose another {setting('out')}."
+    with locked(folder / ".batch.lock", if_taken):
+        yield
+
+
+def check_replaceable(paths: list[Path], inputs: list[object], force: bool) -> None:
+    """Our own earlier results may be replaced, other files only by force, and inputs never."""
+    check_outputs(list(paths), inputs, force=True)
+    for path in paths:
+        if not force and path.exists() and not _is_ours(path):
+            raise InputError(
+                f"{path} exists, and is cut short or not a result of creditais. "
+                f"Move it away, or replace it with {setting('force', True)}."
+            )
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        if path.suffix == ".h5":
+            return kind_of(path) == "run" or is_broken(path)  # even a broken seal is ours
+        with path.open("rb") as file:
+            return _SIGNATURES[path.suffix] in file.read(1024)
+    except OSError:
+        return False

@@ -1,0 +1,123 @@
+"""Running the jobs of a batch, so that one that fails spares the others."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from creditais.analysis.run import Run
+from creditais.batch.file import Entry, read_batch
+from creditais.batch.folder import check_replaceable, claimed
+from creditais.batch.keys import check_computing
+from creditais.batch.resuming import bring_up_to_date
+from creditais.batch.summary import INDEX, TABLE, Outcome, write_summary
+from creditais.compute.choice import open_executor
+from creditais.compute.executors import Executor
+from creditais.errors import CreditaisError
+from creditais.options.job import load_job
+from creditais.report.terminal.printing import print_messages
+from creditais.report.terminal.progress import progress_bar
+from creditais.store.files import remove_leftovers
+
+Executors = Callable[[dict[str, Any]], Executor]
+
+_UNFINISHED = "The batch was interrupted before it had finished this job. Repeat the command."
+
+
+def run_batch(
+    file: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    force: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> list[Outcome]:
+    """Run the jobs of a TOML file into the folder ``out``, as `creditais batch` does.
+
+    Each outcome has the job's ``name``, ``status``, ``error``, ``run`` summary, ``file`` and ``report``.
+    Progress and warnings go to standard error.
+    """
+    given = {"threads": threads, "scheduler": scheduler, "force": force or None}
+    check_computing(given)
+    given = {key: value for key, value in given.items() if value is not None}
+    entries = [replace(entry, options=entry.options | given) for entry in read_batch(Path(file))]
+    with claimed(folder := Path(out)):
+        inputs = [file, *(path for entry in entries for path in entry.inputs)]
+        forced = all(entry.options["force"] for entry in entries)
+        check_replaceable([folder / TABLE, folder / INDEX], inputs, forced)
+        outcomes = _run_all(entries, folder)
+        write_summary(outcomes, folder)
+    return outcomes
+
+
+def _run_all(entries: list[Entry], folder: Path) -> list[Outcome]:
+    outcomes = [Outcome(entry.name, "failed", _UNFINISHED) for entry in entries]
+    try:
+        with _shared_executors() as executors:
+            for number, entry in enumerate(entries):
+                print_messages(f"Job {number + 1} of {len(entries)}", [entry.name])
+                outcome = outcomes[number] = _attempt(entry, folder, executors)
+                print_messages("Warning", outcome.run["warnings"] if outcome.run else [])
+                print_messages("Failed", (outcome.error or "").splitlines())
+    except KeyboardInterrupt:
+        with suppress(CreditaisError):  # the older summary may no longer match the files
+            write_summary(outcomes, folder)
+        raise
+    return outcomes
+
+
+@contextmanager
+def _shared_executors() -> Iterator[Executors]:
+    """Each executor opens when a job first needs it. A cluster that does not answer is tried only once."""
+    opened: dict[tuple[Any, ...], Executor | CreditaisError] = {}
+
+    def executor(options: dict[str, Any]) -> Executor:
+        key = options["threads"], options["scheduler"]
+        if key not in opened:
+            try:
+                opened[key] = stack.enter_context(open_executor(*key))
+            except CreditaisError as error:
+                opened[key] = error
+        if isinstance(found := opened[key], CreditaisError):
+            raise found
+        return found
+
+    with ExitStack() as stack:
+        yield executor
+
+
+def _attempt(entry: Entry, folder: Path, executors: Executors) -> Outcome:
+    try:
+        return _carry_out(entry, folder, executors)
+    except CreditaisError as error:
+        reason = str(error)
+    except MemoryError:
+        reason = "Out of memory. Ask for fewer samples, or use a larger machine."
+    except Exception as error:
+        reason = f"Unexpected {type(error).__name__}: {error}. Give this job to 'creditais run' to see where."
+    return Outcome(entry.name, "failed", reason)
+
+
+def _carry_out(entry: Entry, folder: Path, executors: Executors) -> Outcome:
+    file, page = folder / f"{entry.name}.h5", folder / f"{entry.name}.html"
+    force, any_seed = entry.options["force"], entry.options["seed"] is None
+    check_replaceable([file, page], entry.inputs, force)
+    job = load_job(dict(entry.options))
+    with progress_bar("scenarios") as progress:
+        run, kept = bring_up_to_date(
+            job, file, lambda: executors(entry.options), redo=force, any_seed=any_seed, progress=progress
+        )
+    # A kill between the two files leaves the page of an earlier run.
+    if not (kept and page.exists() and page.stat().st_mtime_ns >= file.stat().st_mtime_ns):
+        _write_page(run, page, entry.name)
+    summary = {key: value for key, value in run.summary().items() if key != "contributions"}
+    return Outcome(entry.name, "skipped" if kept else "done", None, summary, file.name, page.name)
+
+
+def _write_page(run: Run, page: Path, name: str) -> None:
+    from creditais.report.pages.report import write_report  # loads matplotlib
+
+    remove_leftovers(page)
+    write_report(run, page, names=name)

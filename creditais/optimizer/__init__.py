@@ -1,0 +1,1 @@
+"""Minimising shortfall risk, of a book or of a user's own loss."""

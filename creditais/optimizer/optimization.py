@@ -1,0 +1,168 @@
+"""From a book to the reweighted book with the least shortfall risk, and the figures of both."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from creditais.analysis import Job, Run
+from creditais.arguments import setting
+from creditais.compute.choice import executor_for
+from creditais.compute.executors import Progress
+from creditais.errors import InputError
+from creditais.measures import Request, Shortfall
+from creditais.optimizer.descent import Descent, checked_iterations, descend
+from creditais.optimizer.mandate import LOWER, UPPER, Bound, Bounds, Mandate
+from creditais.optimizer.reweighting import BATCH, Reweighting
+from creditais.portfolio import Portfolio, write_portfolio
+from creditais.sampling import DEFAULT_REQUEST, Stream, checked_settings, shortfall_unit
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The result of `optimize`.
+
+    Attributes:
+        before, after: Runs of the old and the new book, on scenarios that the descent did not see.
+        shortfall: The risk that was minimised, with its unit.
+    """
+
+    mandate: Mandate
+    shortfall: Shortfall
+    descent: Descent
+    before: Run
+    after: Run
+
+    @property
+    def book(self) -> Portfolio:
+        """The new book."""
+        return self.after.book
+
+    @property
+    def multipliers(self) -> dict[str, float]:
+        return dict(zip(self.mandate.names, self.descent.point.tolist(), strict=True))
+
+    @property
+    def improved(self) -> bool:
+        """Whether the intervals of the shortfall risk are apart, a test that holds for dependent runs too."""
+        return self.after.ubsr(self.shortfall).high < self.before.ubsr(self.shortfall).low
+
+    @property
+    def warnings(self) -> list[str]:
+        remedy = f"Choose a {setting('ubsr')} that looks less far into the tail."
+        messages = [*self.descent.warnings(remedy), *self._verdict()]
+        messages += [f"Before: {message}" for message in self.before.warnings]
+        return messages + [f"After: {message}" for message in self.after.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        if (self.before.book.ead >= 0).all():
+            return []
+        old, new = (run.book.ead.sum() for run in (self.before, self.after))
+        return [
+            "The gross exposure is kept, in which bought protection counts with its absolute size. "
+            f"The net exposure goes from {old:z,.7g} to {new:z,.7g}."
+        ]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each group's multiplier, its bounds and its gross exposure."""
+        mandate, point, sizes = self.mandate, self.descent.point, self.mandate.grouping.sizes
+        columns = {"multiplier": point, "lower": mandate.lower, "upper": mandate.upper}
+        columns |= {"exposure_before": sizes, "exposure_after": sizes * point}
+        return [
+            {"group": name, **dict(zip(columns, figures, strict=True))}
+            for name, *figures in zip(mandate.names, *(c.tolist() for c in columns.values()), strict=True)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """The JSON document of `creditais optimize`, without its file and command."""
+        income = self.mandate.income
+        return {
+            "by": self.mandate.by,
+            "spec": self.shortfall.spec,
+            "unit": self.shortfall.unit,
+            "seed": self.before.seed,
+            "obligors": self.book.obligors,
+            "exposure": self.before.book.exposure,
+            "income": None if income is None else float(income.sum()),
+            "iterations": self.descent.iterations,
+            "scenarios": self.descent.scenarios,
+            "settled": self.descent.settled,
+            "improved": self.improved,
+            "multipliers": self.rows(),
+            "before": {"samples": self.before.samples, "measures": self.before.measures},
+            "after": {"samples": self.after.samples, "measures": self.after.measures},
+            "warnings": self.warnings,
+            "notes": [*self.before.book.notes, *self.notes],
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the new book as CSV. The correlations and ``df`` are not part of the file."""
+        write_portfolio(self.book, path)
+
+    def _verdict(self) -> list[str]:
+        if not self.descent.iterations:
+            return [self.mandate.no_freedom()]
+        if self.improved:
+            return []
+        if self.after.ubsr(self.shortfall).low > self.before.ubsr(self.shortfall).high:
+            allowed = ((self.mandate.lower <= 1) & (self.mandate.upper >= 1)).all()
+            advice = "Keep the old book." if allowed else "The bounds rule the old book out; widen them."
+            return [f"The new book has a higher shortfall risk than the old one. {advice}"]
+        return [
+            "The new book is not measurably better: the intervals of the shortfall risk overlap. The old "
+            "book may be near the best that the constraints allow. Widen the bounds, or measure with more "
+            f"{setting('samples')}."
+        ]
+
+
+def optimize(
+    book: Portfolio,
+    by: str,
+    ubsr: str = DEFAULT_REQUEST.ubsr[0],
+    *,
+    lower: Bound = LOWER,
+    upper: Bound = UPPER,
+    bounds: Bounds | None = None,
+    ignore_margin: bool = False,
+    iterations: int | None = None,
+    alpha: float | str | Iterable[float | str] = DEFAULT_REQUEST.alpha,
+    samples: int | None = None,
+    precision: float | str | None = None,
+    max_samples: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Optimum:
+    """Scale each group's exposures so that the shortfall risk is least. Look at the result's ``warnings``.
+
+    The gross exposure is kept, and so is the income Σ margin × ead if the book has a ``margin`` column.
+
+    Args:
+        by: The column whose groups each get one multiplier.
+        ubsr: The shortfall risk to minimise.
+        lower, upper: The limits of every multiplier.
+        bounds: Other limits for some groups, as in ``{"Energy": (0.8, 1.2)}``.
+        ignore_margin: Let the income change.
+        iterations: The number of steps. By default the descent goes on until it has settled.
+        alpha, samples, precision, max_samples: As for `simulate`, for the runs before and after.
+        seed, threads: As for `simulate`.
+        progress: Called after each step with the steps done and the steps now expected.
+    """
+    settings = checked_settings("auto", seed, samples, precision, max_samples)
+    steps = checked_iterations(iterations)
+    job, executor = Job(book, Request(alpha, ubsr=ubsr), settings), executor_for(threads)
+    if len(job.request.ubsr) != 1:
+        raise InputError(f"{setting('ubsr')} is {ubsr!r}. Give the one shortfall risk to minimise.")
+    shortfall = Shortfall.parse(job.request.ubsr[0], shortfall_unit(book))
+    mandate = Mandate.of(book, by, (lower, upper), bounds or {}, not ignore_margin)
+    descent = Descent(mandate.start)
+    if not mandate.region.is_point(mandate.start):
+        widths = mandate.region.upper - mandate.region.lower
+        objective = Reweighting(mandate.grouping, widths, shortfall, Stream(settings.seed), executor)
+        with threadpool_limits(1):
+            descent = descend(objective, mandate.region, mandate.start, steps, BATCH, progress)
+    new_job = replace(job, book=mandate.grouping.scaled(descent.point))
+    return Optimum(mandate, shortfall, descent, job.run(executor), new_job.run(executor))

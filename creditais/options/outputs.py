@@ -1,0 +1,19 @@
+"""The options that say where results go."""
+
+from pathlib import Path
+
+import click
+
+FILE = click.Path(path_type=Path, readable=False)
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+force_option = click.option("--force", is_flag=True, help="Replace files that exist.")
+by_option = click.option(
+    "--by", metavar="COLUMN", help="Share out the risk by a column; id gives each obligor's."
+)
+shares_option = click.option(
+    "--csv", type=FILE, metavar="FILE", help="Write all contributions of --by to this CSV file."
+)
+report_option = click.option("--report", type=FILE, metavar="FILE", help="Also write this HTML page.")

@@ -1,0 +1,38 @@
+"""The index page of a batch: each job's status and headline figures, and a link to its report."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+from urllib.parse import quote
+
+from creditais.report.pages.markup import HEADLINES, measure_cells, write_page
+from creditais.report.terminal.run import money
+
+_STATUSES = ("done", "skipped", "failed")
+
+
+def write_index(rows: Iterable[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
+    """Each row has a ``name``, a ``status``, an ``error``, a ``run`` summary and a ``report`` file name."""
+    jobs = [_job(row) for row in rows]
+    counts = Counter(job["status"] for job in jobs)
+    tally = ", ".join(f"{counts[status]:,} {status}" for status in _STATUSES if counts[status])
+    write_page(path, "index.html", jobs=jobs, tally=tally or "no jobs")
+
+
+def _job(row: Mapping[str, Any]) -> dict[str, Any]:
+    run, report = row.get("run"), row.get("report")
+    return {
+        "name": row["name"],
+        "status": row["status"],
+        "error": row.get("error") or "",
+        "link": quote(os.fsencode(report)) if report else None,
+        "exposure": money(run["exposure"], run["exposure"]) if run else "",
+        "figures": _figures(run) if run else [],
+        "warnings": run["warnings"] if run else [],
+    }
+
+
+def _figures(run: Mapping[str, Any]) -> list[dict[str, str]]:
+    shown = [row for row in run["measures"] if row["name"] in HEADLINES]
+    return measure_cells(shown if len(shown) > 1 else run["measures"], run["exposure"])

@@ -1,0 +1,1 @@
+"""Tables of finished cells, which the pages show too. They load neither matplotlib nor Jinja."""

@@ -1,0 +1,89 @@
+"""The table of risk figures, for the terminal and the HTML page alike."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from creditais.measures import format_level
+
+Row = Mapping[str, Any]
+
+_NAMES = {
+    "expected_loss": "Expected loss",
+    "var": "VaR",
+    "es": "ES",
+    "economic_capital": "Economic capital",
+    "mean_loss": "Mean loss below",
+    "ubsr": "Shortfall risk",
+    "bregman": "Bregman",
+}
+_MISSING = "n/a"
+
+
+def measure_label(row: Row) -> str:
+    if row["name"] == "tail_probability":
+        return f"P(loss > {row['threshold']:,.15g})"
+    level = format_level(float(row["alpha"])) if row.get("alpha") is not None else None
+    return " ".join(filter(None, [_NAMES.get(row["name"], row["name"]), row.get("spec"), level]))
+
+
+def format_measure_rows(
+    rows: Sequence[Row], exposure: float | None = None
+) -> tuple[list[str], list[list[str]]]:
+    """The header and the cells. A column that no row fills is left out."""
+    header = ["Measure", "Value", "% of exposure", "95% interval", "Variance ratio"]
+    cells = [_cells(row, exposure) for row in rows]
+    kept = [k for k in range(len(header)) if k < 2 or any(line[k] for line in cells)]
+    return [header[k] for k in kept], [[line[k] for k in kept] for line in cells]
+
+
+def _cells(row: Row, exposure: float | None) -> list[str]:
+    value, se, low, high = (_known(row.get(key)) for key in ("value", "se", "low", "high"))
+    is_probability = row["name"] == "tail_probability"
+    texts = _figures([value, low, high], se, is_probability)
+    interval = f"{texts[1] or '-inf'} to {texts[2] or 'inf'}"
+    if low is None and high is None:
+        interval = _MISSING
+    elif se == 0 and low == high:
+        interval = "exact" if row["name"] == "expected_loss" else interval
+    share = f"{100 * value / exposure:.3f}%" if exposure and value is not None and not is_probability else ""
+    ratio = format_ratio(_known(row.get("variance_ratio")))
+    return [measure_label(row), texts[0] or _MISSING, share, interval, ratio]
+
+
+def _known(number: float | None) -> float | None:
+    """Stored rows have null where fresh ones have nan or inf."""
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _figures(numbers: list[float | None], se: float | None, is_probability: bool) -> list[str]:
+    """A value and its interval to the same place: two digits of the error, and four of the value at least."""
+    known = [number for number in numbers if number is not None]
+    size = abs(numbers[0] or max(map(abs, known), default=0.0))
+    if size == 0:
+        return ["" if number is None else "0" for number in numbers]
+    magnitude = math.floor(math.log10(size))
+    digits = magnitude - math.floor(math.log10(se)) + 2 if se else 7
+    digits = min(max(digits, 3 if is_probability else 4), 15)
+    if not -5 < magnitude < 15:
+        return ["" if x is None else f"{x:.{digits - 1}e}" if x else "0" for x in numbers]
+    decimals = max(digits - 1 - magnitude, 0)
+    # Figures that end early, as those of a lattice do, get no trailing zeros.
+    while decimals and all(math.isclose(round(x, decimals - 1), x, rel_tol=1e-12) for x in known):
+        decimals -= 1
+    texts = ["" if x is None else f"{x:z,.{decimals}f}" for x in numbers]
+    if (
+        numbers[0] is not None
+        and decimals
+        and math.isclose(round(numbers[0], decimals), numbers[0], rel_tol=1e-12)
+    ):
+        texts[0] = texts[0].rstrip("0").rstrip(".")
+    return texts
+
+
+def format_ratio(ratio: float | None) -> str:
+    if ratio is None:
+        return ""
+    if ratio >= 1e7:
+        return f"{ratio:.1e}"
+    return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 0.95 else f"{ratio:.2g}"
