@@ -14,6 +14,10 @@ from creditais.measures.quantile import Quantile
 from creditais.measures.superquantile import Transform, superquantile
 
 
+class OutsideDomain(InputError):
+    """The tail holds a loss at which the generator is not defined."""
+
+
 def parse_generator(spec: str) -> float:
     """The exponent k of g(x) = x^k that a spec stands for, with 0 for the logarithm."""
     family, _, parameter = str(spec).strip().lower().partition(":")
@@ -79,7 +83,7 @@ def _check_tail(quantile: Quantile, start: float, transform: Transform, generato
     values = transform(losses)
     if not np.isfinite(values).all():
         name, need = ("given", "") if callable(generator) else (generator, ", which needs positive losses")
-        raise InputError(
+        raise OutsideDomain(
             f"The tail at {level} holds the loss {losses[np.argmin(np.isfinite(values))]:g}, outside the "
             f"domain of the {name} generator{need}. "
             "Choose a higher level or another generator, or use ES."

@@ -1,8 +1,10 @@
 """Warnings, in plain words and with a remedy, for figures that the sample cannot vouch for."""
 
 import math
+from itertools import product
 
 from creditais.arguments import setting
+from creditais.measures.bregman import OutsideDomain, bregman_superquantile
 from creditais.measures.checks import format_level
 from creditais.measures.distribution import Distribution
 from creditais.measures.estimator import Estimator
@@ -23,9 +25,10 @@ def measure_warnings(sample: WeightedSample, request: Request) -> list[str]:
 
 
 def estimator_warnings(estimator: Estimator, request: Request) -> list[str]:
+    messages = _domain_warnings(estimator, request)
     if estimator.distribution.is_constant:
-        return []
-    messages = _weight_warnings(estimator.distribution, request)
+        return messages
+    messages += _weight_warnings(estimator.distribution, request)
     for alpha in request.alpha:
         messages += _level_warnings(estimator, alpha, request.settle)
         if request.settle:
@@ -46,6 +49,16 @@ def _few_scenarios(effective: float, subject: str, target: str) -> str:
 
 def _remedy(target: str) -> str:
     return f"Use more scenarios, or a run of {setting('method', 'auto')} aimed at this {target}."
+
+
+def _domain_warnings(estimator: Estimator, request: Request) -> list[str]:
+    messages = []
+    for alpha, spec in product(request.alpha, request.bregman):
+        try:
+            bregman_superquantile(estimator.quantile(alpha), spec)
+        except OutsideDomain as reason:
+            messages.append(f"The Bregman superquantile {spec} has no value. {reason}")
+    return messages
 
 
 def _weight_warnings(distribution: Distribution, request: Request) -> list[str]:
