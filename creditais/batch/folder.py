@@ -9,8 +9,8 @@ from creditais.arguments import setting
 from creditais.batch.summary import COLUMNS
 from creditais.errors import InputError
 from creditais.formats.versions import kind_of
-from creditais.store.files import check_outputs
 from creditais.store.locks import locked
+from creditais.store.outputs import Outputs
 from creditais.store.seal import is_broken
 
 _SIGNATURES = {".html": b'<meta name="generator" content="creditais', ".csv": ",".join(COLUMNS[:5]).encode()}
@@ -27,15 +27,18 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
-def check_replaceable(paths: list[Path], inputs: list[object], force: bool) -> None:
-    """Our own earlier results may be replaced, other files only by force, and inputs never."""
-    check_outputs(list(paths), inputs, force=True)
-    for path in paths:
-        if not force and path.exists() and not _is_ours(path):
-            raise InputError(
-                f"{path} exists, and is cut short or not a result of creditais. "
-                f"Move it away, or replace it with {setting('force', True)}."
-            )
+@contextmanager
+def replaceable(paths: list[Path], inputs: list[object], force: bool) -> Iterator[None]:
+    """Reserve files. Our own earlier results may be replaced, other files only by force, and inputs never."""
+    with Outputs(inputs, force=True) as outputs:
+        for path in paths:
+            outputs.reserve(path)
+            if not force and path.exists() and not _is_ours(path):
+                raise InputError(
+                    f"{path} exists, and is cut short or not a result of creditais. "
+                    f"Move it away, or replace it with {setting('force', True)}."
+                )
+        yield
 
 
 def _is_ours(path: Path) -> bool:

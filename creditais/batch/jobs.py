@@ -9,7 +9,7 @@ from typing import Any
 
 from creditais.analysis.run import Run
 from creditais.batch.file import Entry, read_batch
-from creditais.batch.folder import check_replaceable, claimed
+from creditais.batch.folder import claimed, replaceable
 from creditais.batch.keys import check_computing
 from creditais.batch.resuming import bring_up_to_date
 from creditais.batch.summary import INDEX, TABLE, Outcome, write_summary
@@ -19,7 +19,6 @@ from creditais.errors import CreditaisError
 from creditais.options.job import load_job
 from creditais.report.terminal.printing import print_messages
 from creditais.report.terminal.progress import progress_bar
-from creditais.store.files import remove_leftovers
 
 Executors = Callable[[dict[str, Any]], Executor]
 
@@ -36,7 +35,8 @@ def run_batch(
 ) -> list[Outcome]:
     """Run the jobs of a TOML file into the folder ``out``, as `creditais batch` does.
 
-    Each outcome has the job's ``name``, ``status``, ``error``, ``run`` summary, ``file`` and ``report``.
+    Each outcome has the job's ``name``, ``status``, ``error``, ``run`` summary, ``file`` and ``report``,
+    the dates ``computed`` and ``checked``, and the files that were ``written``.
     Progress and warnings go to standard error.
     """
     given = {"threads": threads, "scheduler": scheduler, "force": force or None}
@@ -46,9 +46,9 @@ def run_batch(
     with claimed(folder := Path(out)):
         inputs = [file, *(path for entry in entries for path in entry.inputs)]
         forced = all(entry.options["force"] for entry in entries)
-        check_replaceable([folder / TABLE, folder / INDEX], inputs, forced)
-        outcomes = _run_all(entries, folder)
-        write_summary(outcomes, folder)
+        with replaceable([folder / TABLE, folder / INDEX], inputs, forced):
+            outcomes = _run_all(entries, folder)
+            write_summary(outcomes, folder)
     return outcomes
 
 
@@ -89,35 +89,40 @@ def _shared_executors() -> Iterator[Executors]:
 
 
 def _attempt(entry: Entry, folder: Path, executors: Executors) -> Outcome:
+    file, page = folder / f"{entry.name}.h5", folder / f"{entry.name}.html"
+    written: list[str] = []
     try:
-        return _carry_out(entry, folder, executors)
+        with replaceable([file, page], entry.inputs, entry.options["force"]):
+            return _carry_out(entry, file, page, executors, written)
     except CreditaisError as error:
         reason = str(error)
     except MemoryError:
         reason = "Out of memory. Ask for fewer samples, or use a larger machine."
     except Exception as error:
         reason = f"Unexpected {type(error).__name__}: {error}. Give this job to 'creditais run' to see where."
-    return Outcome(entry.name, "failed", reason)
+    return Outcome(entry.name, "failed", reason, written=written)
 
 
-def _carry_out(entry: Entry, folder: Path, executors: Executors) -> Outcome:
-    file, page = folder / f"{entry.name}.h5", folder / f"{entry.name}.html"
+def _carry_out(entry: Entry, file: Path, page: Path, executors: Executors, written: list[str]) -> Outcome:
+    """The name of each file goes to ``written`` at once, since the job may still fail after it."""
     force, any_seed = entry.options["force"], entry.options["seed"] is None
-    check_replaceable([file, page], entry.inputs, force)
     job = load_job(dict(entry.options))
     with progress_bar("scenarios") as progress:
         run, kept = bring_up_to_date(
             job, file, lambda: executors(entry.options), redo=force, any_seed=any_seed, progress=progress
         )
+    if not kept:
+        written.append(file.name)
     # A kill between the two files leaves the page of an earlier run.
     if not (kept and page.exists() and page.stat().st_mtime_ns >= file.stat().st_mtime_ns):
         _write_page(run, page, entry.name)
+        written.append(page.name)
     summary = {key: value for key, value in run.summary().items() if key != "contributions"}
-    return Outcome(entry.name, "skipped" if kept else "done", None, summary, file.name, page.name)
+    status, computed = "skipped" if kept else "done", run.origin.created
+    return Outcome(entry.name, status, None, summary, file.name, page.name, computed, written=written)
 
 
 def _write_page(run: Run, page: Path, name: str) -> None:
     from creditais.report.pages.report import write_report  # loads matplotlib
 
-    remove_leftovers(page)
     write_report(run, page, names=name)

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from creditais.measures import format_level
 from creditais.report.pages.index import write_index
 from creditais.report.terminal.measures import format_measure_rows
 from creditais.report.terminal.printing import print_table, printable
-from creditais.store.files import remove_leftovers, write_csv
+from creditais.store.files import write_csv
+from creditais.store.interrupts import held_back
 
 TABLE, INDEX = "summary.csv", "index.html"
 _FIGURES = {"value": "", "se": "_se", "low": "_low", "high": "_high"}
@@ -19,6 +21,7 @@ COLUMNS = (
     *(measure + ending for measure in ("var", "es") for ending in _FIGURES.values()),
     *("expected_loss", "exposure", "obligors", "method", "samples", "seed"),
     *("file", "report", "warnings", "error"),
+    *("computed", "checked"),  # users' sheets go by position, so new columns come last
 )
 
 
@@ -32,11 +35,13 @@ class Outcome:
     run: dict[str, Any] | None = None
     file: str | None = None
     report: str | None = None
+    computed: str | None = None  # when the figures were, which for a skipped job was in an earlier batch
+    checked: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    written: Sequence[str] = ()  # the files that this batch wrote for the job
 
 
+@held_back()  # or the two files might tell of different batches
 def write_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
-    for name in (TABLE, INDEX):
-        remove_leftovers(folder / name)
     rows = (row for outcome in outcomes for row in _rows(outcome))
     write_csv(folder / TABLE, COLUMNS, ([row.get(column) for column in COLUMNS] for row in rows))
     write_index([vars(outcome) for outcome in outcomes], folder / INDEX)
@@ -51,7 +56,9 @@ def print_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
     header = ["Job", "Status", "Level", "VaR", "95% interval", "ES", "95% interval", "Warnings"]
     print_table(header, (line for outcome in outcomes for line in _lines(outcome)), text_columns=3)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts(outcomes).items() if count)
-    print("\n" + printable(f"{tally}. See {folder / INDEX} and {folder / TABLE}"))
+    written = [*(name for outcome in outcomes for name in outcome.written), TABLE, INDEX]
+    print("\n" + printable(f"Wrote in {folder}: {', '.join(written)}"))
+    print(printable(f"{tally}. See {folder / INDEX} and {folder / TABLE}"))
 
 
 def _levels(run: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

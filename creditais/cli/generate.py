@@ -9,7 +9,8 @@ import click
 from creditais.options.outputs import force_option, json_option
 from creditais.portfolio import generate_portfolio
 from creditais.portfolio.synthetic import FILES
-from creditais.store.files import check_writable, to_json
+from creditais.store.files import to_json
+from creditais.store.outputs import Outputs
 
 
 @click.command()
@@ -25,11 +26,12 @@ def command(
     folder: Path, obligors: int, sectors: int | None, seed: int | None, force: bool, as_json: bool
 ) -> None:
     """Write a synthetic portfolio.csv and correlation.csv into FOLDER."""
-    for name in FILES:
-        check_writable(folder / name, force)
     sectors = min(10, obligors) if sectors is None else sectors
     seed = secrets.randbits(32) if seed is None else seed
-    book, matrix = generate_portfolio(folder, obligors, sectors, seed)
+    with Outputs([], force) as outputs:
+        for name in FILES:
+            outputs.reserve(folder / name)
+        book, matrix = generate_portfolio(folder, obligors, sectors, seed)
     if as_json:
         files = {"portfolio": str(book), "correlation": str(matrix)}
         print(to_json({"obligors": obligors, "sectors": sectors, "seed": seed, **files}))

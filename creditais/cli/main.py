@@ -11,6 +11,7 @@ from creditais import __version__
 from creditais.arguments import command_line
 from creditais.errors import CreditaisError, InputError
 from creditais.store.interrupts import interruptible
+from creditais.store.streams import guard_standard_streams, lost_output
 
 COMMANDS = {
     "run": "Simulate a book, print its risk figures and store the run.",
@@ -66,7 +67,15 @@ def cli() -> None:
 def main() -> None:
     """Run as a program. The process is ours here, so process-wide settings may change."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="creditais")
+    guard_standard_streams()
+    try:
+        cli(prog_name="creditais")
+    except SystemExit as end:
+        if (failure := lost_output()) is None:
+            raise
+        click.echo(
+            f"Error: Could not write standard output: {failure.strerror}. Files are not affected. "
+            "Free some disk space, or send it elsewhere.",
+            err=True,
+        )
+        sys.exit(end.code or 1)

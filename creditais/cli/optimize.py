@@ -6,19 +6,20 @@ from typing import Any
 
 import click
 
-from creditais.cli.outputs import new_path
+from creditais.cli.outputs import result_path
 from creditais.errors import InputError
 from creditais.optimizer.mandate import LOWER, UPPER, Bounds
-from creditais.optimizer.optimization import optimize
+from creditais.optimizer.optimization import Optimum, optimize
 from creditais.options.book import book_options, input_files, load_book
 from creditais.options.job import alpha_option, size_options, threads_option
-from creditais.options.outputs import FILE, force_option, json_option
+from creditais.options.outputs import PLACE, force_option, json_option
 from creditais.portfolio import Portfolio
 from creditais.report.terminal.optimum import print_optimum
 from creditais.report.terminal.printing import print_messages
 from creditais.report.terminal.progress import progress_bar
 from creditais.sampling.settings import DEFAULT_REQUEST
-from creditais.store.files import check_outputs, to_json
+from creditais.store.files import to_json
+from creditais.store.outputs import Outputs
 
 
 @click.command()
@@ -47,32 +48,31 @@ from creditais.store.files import check_outputs, to_json
 @click.option("--iterations", metavar="N", help="Steps of the descent. Default: until it has settled.")
 @alpha_option
 @size_options
-@click.option(
-    "--out", type=FILE, metavar="FILE", help="The new book, as CSV. Default: a new file under runs/."
-)
+@click.option("--out", type=PLACE, metavar="FILE", help="The new book, as CSV, or FOLDER/. Default: runs/.")
 @force_option
 @json_option
 @threads_option
-def command(out: Path | None, force: bool, as_json: bool, **options: Any) -> None:
+def command(out: str | None, force: bool, as_json: bool, **options: Any) -> None:
     """Scale the exposures of each group in BOOK so that its shortfall risk is least, and write the new book.
 
     The gross exposure is kept, and so is the income if BOOK has a margin column. --samples and --precision
     apply to the figures before and after, which are measured on fresh scenarios.
     """
-    out = out or new_path(options["book"], "-optimized").with_suffix(".csv")
+    file = result_path(out, options["book"], "-optimized.csv")
     given, options["bounds"] = dict(options), _parse_bounds(options["bounds"])
     options |= {name: options[name] or getattr(DEFAULT_REQUEST, name) for name in ("alpha", "ubsr")}
     book = load_book(options)
-    check_outputs([out], input_files(given), force)
-    with progress_bar("steps") as progress:
-        optimum = optimize(book, **options, progress=progress)
-    optimum.save(out)
-    following = _run_command(out, given, book)
+    with Outputs(input_files(given), force) as outputs:
+        outputs.add(file, Optimum.save)
+        with progress_bar("steps") as progress:
+            optimum = optimize(book, **options, progress=progress)
+        outputs.write(optimum)
+    following = _run_command(file, given, book)
     print_messages("Note", optimum.notes)
     if as_json:
-        print(to_json({**optimum.summary(), "file": str(out), "command": following}))
+        print(to_json({**optimum.summary(), "file": str(file), "command": following}))
     else:
-        print_optimum(optimum, out, following)
+        print_optimum(optimum, file, following)
     print_messages("Warning", optimum.warnings)
 
 

@@ -7,23 +7,27 @@ import click
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from creditais.analysis import Run, Study
+from creditais.cli.outputs import placed
 from creditais.errors import InputError
 from creditais.formats.runs import load_run
 from creditais.formats.studies import load_study
 from creditais.formats.versions import kind_of
-from creditais.options.outputs import FILE, force_option
+from creditais.options.outputs import FILE, PLACE, force_option
 from creditais.report.charts.canvas import save_figure
 from creditais.report.charts.catalogue import charts_of
 from creditais.report.charts.lettering import undrawable
 from creditais.report.pages.report import write_subjects
 from creditais.report.subjects import subjects_of
 from creditais.report.terminal.printing import print_messages, printable
-from creditais.store.files import check_outputs
+from creditais.store.files import target_of
+from creditais.store.outputs import Outputs
+from creditais.store.seal import seal_notes
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE.h5...")
-@click.option("--out", type=FILE, required=True, metavar="FILE", help="The HTML page to write.")
+@click.option("--out", type=PLACE, required=True, metavar="FILE", help="The HTML page to write.")
 @click.option(
     "--name",
     "names",
@@ -36,7 +40,7 @@ from creditais.store.files import check_outputs
 @force_option
 def command(
     files: tuple[Path, ...],
-    out: Path,
+    out: str,
     names: tuple[str, ...],
     folder: Path | None,
     figure_format: str | None,
@@ -48,23 +52,27 @@ def command(
     """
     if figure_format is not None and folder is None:
         raise InputError(f"--figure-format {figure_format} is for saved figures. Add --figures FOLDER.")
-    if folder is not None and (folder.is_file() or folder.resolve() == out.resolve()):
+    page, suffix = placed(out, f"{files[0].stem}.html"), figure_format or "png"
+    if folder is not None and (folder.is_file() or target_of(folder) == target_of(page)):
         raise InputError(f"--figures {folder} is a file. Give the name of a folder.")
-    check_outputs([out], list(files), force)
-    subjects = subjects_of(
-        [(load_study if kind_of(file) == "study" else load_run)(file) for file in files],
-        names or _file_names(files),
-    )
-    charts, suffix = charts_of(subjects), figure_format or "png"
-    saved = {folder / f"{name}.{suffix}": chart for name, chart in charts.items()} if folder else {}
-    check_outputs(list(saved), [*files, out], force)
-    write_subjects(subjects, charts, out)
-    print(f"Wrote {printable(str(out))}")
-    for path, chart in saved.items():
-        save_figure(chart, path)
+    with Outputs(files, force) as outputs:
+        outputs.add(page, lambda charts, path: write_subjects(subjects, charts, path))
+        subjects = subjects_of([_load(file) for file in files], names or _file_names(files))
+        charts = charts_of(subjects)
+        saved = {folder / f"{name}.{suffix}": chart for name, chart in charts.items()} if folder else {}
+        for path in saved:
+            outputs.add(path, lambda charts, path: save_figure(charts[path.stem], path))
+        outputs.write(charts)
+    for path in outputs.written:
         print(f"Wrote {printable(str(path))}")
     if suffix == "png":
         _note_missing_fonts(saved)
+
+
+def _load(file: Path) -> Run | Study:
+    result = load_study(file) if kind_of(file) == "study" else load_run(file)
+    print_messages("Note", seal_notes(file))
+    return result
 
 
 def _file_names(files: tuple[Path, ...]) -> list[str] | None:

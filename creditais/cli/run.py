@@ -1,24 +1,25 @@
 """`creditais run`: simulate a book, print its figures and store the run."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from creditais.batch.resuming import run_to_file
-from creditais.cli.outputs import new_path, present
+from creditais.batch.resuming import looks_finished, run_to_file
+from creditais.cli.outputs import add_exports, names_folder, present, result_path
 from creditais.compute.choice import open_executor
 from creditais.errors import InputError
 from creditais.options.book import input_files
 from creditais.options.job import computing_options, job_options, load_job, tuning_options
-from creditais.options.outputs import FILE, force_option, json_option, report_option, shares_option
+from creditais.options.outputs import PLACE, force_option, json_option, report_option, shares_option
 from creditais.report.terminal.progress import progress_bar
-from creditais.store.files import check_outputs
+from creditais.store.outputs import Outputs
 
 
 @click.command()
 @job_options
-@click.option("--out", type=FILE, metavar="FILE", help="The HDF5 file. Default: a new one under runs/.")
+@click.option(
+    "--out", type=PLACE, metavar="FILE", help="The HDF5 file, or FOLDER/ for a new one there. Default: runs/."
+)
 @shares_option
 @report_option
 @force_option
@@ -27,9 +28,9 @@ from creditais.store.files import check_outputs
 @computing_options
 @tuning_options
 def command(
-    out: Path | None,
-    csv: Path | None,
-    report: Path | None,
+    out: str | None,
+    csv: str | None,
+    report: str | None,
     force: bool,
     resume: bool,
     as_json: bool,
@@ -40,24 +41,24 @@ def command(
     BOOK is a CSV, TSV, gzip or xlsx file, or a folder with portfolio.csv and correlation.csv.
     Without --samples or --precision the run stops at a precision of 0.5%.
     """
-    if resume and out is None:
-        raise InputError("--resume needs the --out of the interrupted run.")
+    if resume and (out is None or names_folder(out)):
+        raise InputError("--resume needs the file of the interrupted run as --out, such as runs/NAME.h5.")
     if csv is not None and options["by"] is None:
         raise InputError("--csv writes contributions. Add --by COLUMN, such as --by id.")
-    out, any_seed = out or new_path(options["book"]), options["seed"] is None
+    file, any_seed = result_path(out, options["book"], ".h5"), options["seed"] is None
     inputs = input_files(options)
     job = load_job(options)
-    check_outputs([out], inputs, force or resume)
-    check_outputs([csv, report], [*inputs, out], force or (resume and out.exists()))
-    with (
-        open_executor(options["threads"], options["scheduler"]) as executor,
-        progress_bar("scenarios") as progress,
-    ):
-        run = run_to_file(
-            job, out, executor, force=force, resume=resume, any_seed=any_seed, progress=progress
-        )
-    present(run, out, csv, as_json)
-    if report is not None:
-        from creditais.report.pages.report import write_report
-
-        write_report(run, report)
+    with Outputs(inputs, force) as outputs:
+        outputs.reserve(file, may_exist=resume)
+        add_exports(outputs, file, csv=csv, report=report, may_repeat=resume and looks_finished(file))
+        with (
+            open_executor(options["threads"], options["scheduler"]) as executor,
+            progress_bar("scenarios") as progress,
+        ):
+            run, kept = run_to_file(
+                job, file, executor, force=force, resume=resume, any_seed=any_seed, progress=progress
+            )
+        if not kept:
+            outputs.written.append(file)
+        outputs.write(run)
+    present(run, file, outputs.written, as_json)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from creditais.analysis.studies import DEFAULT_REPLICATIONS, DEFAULT_SAMPLES, STUDY_METHODS, run_study
-from creditais.cli.outputs import new_path
+from creditais.analysis.studies import DEFAULT_REPLICATIONS, DEFAULT_SAMPLES, STUDY_METHODS, Study, run_study
+from creditais.cli.outputs import result_path
 from creditais.compute.choice import open_executor
 from creditais.options.book import book_options, input_files, load_book
 from creditais.options.job import (
@@ -17,11 +17,13 @@ from creditais.options.job import (
     size_options,
     tuning_options,
 )
-from creditais.options.outputs import FILE, force_option, json_option
+from creditais.options.outputs import PLACE, force_option, json_option
+from creditais.report.terminal.printing import print_messages
 from creditais.report.terminal.progress import progress_bar
 from creditais.report.terminal.study import print_study
 from creditais.sampling import DEFAULT_REQUEST, Problem
-from creditais.store.files import check_outputs, to_json, write_csv, write_text
+from creditais.store.files import to_json, write_csv, write_text
+from creditais.store.outputs import Outputs
 
 _FIRST_COLUMNS = ("method", "name", "alpha", "threshold", "spec")
 
@@ -49,16 +51,17 @@ _FIRST_COLUMNS = ("method", "name", "alpha", "threshold", "spec")
 @size_options
 @click.option(
     "--out",
-    type=FILE,
+    type=PLACE,
     metavar="FILE",
-    help="The HDF5 file; a .json and a .csv file are written beside it. Default: new ones under runs/.",
+    help="The HDF5 file, or FOLDER/ for a new one there; a .json and a .csv file are written beside it. "
+    "Default: runs/.",
 )
 @force_option
 @json_option
 @computing_options
 @tuning_options
 def command(
-    methods: tuple[str, ...], replications: int, out: Path | None, force: bool, as_json: bool, **options: Any
+    methods: tuple[str, ...], replications: int, out: str | None, force: bool, as_json: bool, **options: Any
 ) -> None:
     """Measure each method's variance ratio against crude sampling on BOOK, and the coverage of its intervals.
 
@@ -66,24 +69,33 @@ def command(
     """
     if options["samples"] is None and options["precision"] is None:
         options["samples"] = DEFAULT_SAMPLES
-    out = out or new_path(options["book"], "-study")
+    file = result_path(out, options["book"], "-study.h5")
     inputs = input_files(options)
     request, settings = load_request(options, DEFAULT_REQUEST), load_settings(options)
     problem = Problem(load_book(options), request)
-    check_outputs([out], inputs, force)
-    json_file, csv_file = out.with_suffix(".json"), out.with_suffix(".csv")
-    check_outputs([json_file, csv_file], [*inputs, out], force)
-    with (
-        open_executor(options["threads"], options["scheduler"]) as executor,
-        progress_bar("runs") as progress,
-    ):
-        study = run_study(problem, settings, methods, replications, executor, progress)
-    study.save(out)
-    document = to_json({**study.summary(), "file": str(out)})
-    write_text(json_file, document + "\n")
-    header = list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in study.rows for key in row)]))
-    write_csv(csv_file, header, ([row.get(key) for key in header] for row in study.rows))
+    with Outputs(inputs, force) as outputs:
+        outputs.add(file, Study.save)
+        outputs.add(
+            file.with_suffix(".json"), lambda study, path: write_text(path, _document(study, file) + "\n")
+        )
+        outputs.add(file.with_suffix(".csv"), _write_rows)
+        with (
+            open_executor(options["threads"], options["scheduler"]) as executor,
+            progress_bar("runs") as progress,
+        ):
+            study = run_study(problem, settings, methods, replications, executor, progress)
+        outputs.write(study)
     if as_json:
-        print(document)
+        print(_document(study, file))
+        print_messages("Note", (f"Wrote {path}" for path in outputs.written if path != file))
     else:
-        print_study(study, [out, json_file, csv_file])
+        print_study(study, outputs.written)
+
+
+def _document(study: Study, file: Path) -> str:
+    return to_json({**study.summary(), "file": str(file)})
+
+
+def _write_rows(study: Study, path: Path) -> None:
+    header = list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in study.rows for key in row)]))
+    write_csv(path, header, ([row.get(key) for key in header] for row in study.rows))

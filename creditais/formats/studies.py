@@ -26,6 +26,7 @@ def save_study(study: Study, path: Path) -> None:
 def load_study(path: str | PathLike[str]) -> Study:
     """Read a stored study."""
     with stored_tree(Path(path), "study", "Read it with load_run.") as tree:
-        methods = {name: Replications(**_REPLICATIONS.read(runs)) for name, runs in tree["methods"].items()}
+        groups = {name: runs for name, runs in tree["methods"].items() if isinstance(runs, dict)}
+        methods = {name: Replications(**_REPLICATIONS.read(runs)) for name, runs in groups.items()}
         reference = rows_of(tree["reference"], ("alpha", "threshold", "spec"))
         return Study(*read_common(tree), reference, tree["grid"], methods)

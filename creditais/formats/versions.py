@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from creditais.errors import InputError
-from creditais.store.hdf5 import Tree, opened, read_tree, write_tree
+from creditais.store.hdf5 import Tree, opened, read_tree, texts, write_tree
+from creditais.store.seal import seal_notes
 
 FORMAT_VERSION = 1
 
@@ -21,7 +22,10 @@ def stored_tree(path: Path, kind: str, otherwise: str) -> Iterator[Tree]:
     with opened(path) as file:
         if (found := _checked_kind(file, path)) != kind:
             raise InputError(f"{path} holds a {found}, not a {kind}. {otherwise}")
-        yield read_tree(file)
+        tree = read_tree(file)
+        if unsealed := seal_notes(path):  # as a note it stays with the result, also when that is stored again
+            tree["book"]["notes"] = texts(dict.fromkeys([*tree["book"]["notes"], *unsealed]))
+        yield tree
 
 
 def kind_of(path: Path) -> str | None:

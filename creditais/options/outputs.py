@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 FILE = click.Path(path_type=Path, readable=False)
+PLACE = click.Path(readable=False)  # a file to write; as text, since a last slash makes it a folder
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
@@ -14,6 +15,6 @@ by_option = click.option(
     "--by", metavar="COLUMN", help="Share out the risk by a column; id gives each obligor's."
 )
 shares_option = click.option(
-    "--csv", type=FILE, metavar="FILE", help="Write all contributions of --by to this CSV file."
+    "--csv", type=PLACE, metavar="FILE", help="Write all contributions of --by to this CSV file."
 )
-report_option = click.option("--report", type=FILE, metavar="FILE", help="Also write this HTML page.")
+report_option = click.option("--report", type=PLACE, metavar="FILE", help="Also write this HTML page.")

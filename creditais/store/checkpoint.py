@@ -1,4 +1,4 @@
-"""The folder OUT.partial: a lock on OUT, and the scenarios so far, in files that are never changed.
+"""The folder OUT.partial: the scenarios so far, in files that are never changed.
 
 ``identity.json`` says what the run was asked to do. A part, ``from-N.bin``, holds scenarios from number N on:
 a SHA-256 digest, and then a loss and a weight for each as little-endian doubles. The digest also covers N and
@@ -17,8 +17,7 @@ import numpy as np
 
 from creditais.arrays import Floats
 from creditais.errors import CreditaisError, InputError
-from creditais.store.files import remove_leftovers, replacing, write_text
-from creditais.store.locks import locked
+from creditais.store.files import replacing, write_text
 
 SECONDS_BETWEEN = 2.0
 _DIGEST_BYTES = 32
@@ -29,9 +28,9 @@ Note = Callable[[str], None]
 class Checkpoint:
     """The `Journal` of a run that goes to a file. Call `begin` or `identity` before the rest."""
 
-    def __init__(self, folder: Path, note: Note) -> None:
-        self.folder, self._note = folder, note
-        self._identity_file, self._identity = folder / "identity.json", ""
+    def __init__(self, out: Path, note: Note) -> None:
+        self.folder, self._note = out.with_name(f"{out.name}.partial"), note
+        self._identity_file, self._identity = self.folder / "identity.json", ""
         self._count, self._last = 0, time.monotonic()
         self._waiting: list[Floats] = []
 
@@ -105,19 +104,17 @@ class Checkpoint:
 
 
 @contextmanager
-def claim(out: Path, note: Note, way_on: str) -> Iterator[Checkpoint]:
-    """Hold ``out`` against other runs. The checkpoint stays after an interruption or a late failure.
+def checkpointing(out: Path, note: Note, way_on: str) -> Iterator[Checkpoint]:
+    """The checkpoint of ``out``, which the caller has locked. It outlasts an interruption or a late failure.
 
     ``way_on`` is then added to the message, to tell the user how to resume.
     """
-    checkpoint = Checkpoint(out.with_name(f"{out.name}.partial"), note)
-    if_taken = f"Another run is writing {out}. Wait for it, or choose another --out."
+    checkpoint = Checkpoint(out, note)
     try:
-        with locked(checkpoint.folder / "lock", if_taken), _kept_on_failure(checkpoint, way_on):
-            remove_leftovers(out)
+        with _kept_on_failure(checkpoint, way_on):
             yield checkpoint
     finally:
-        with suppress(OSError):  # unless it holds a checkpoint, or another run's lock
+        with suppress(OSError):  # unless something is left in it
             checkpoint.folder.rmdir()
 
 

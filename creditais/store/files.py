@@ -7,6 +7,7 @@ import json
 import math
 import os
 import secrets
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,6 +19,8 @@ from creditais.arguments import setting
 from creditais.errors import CreditaisError, InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_CANNOT_SYNC = (errno.EACCES, errno.EINVAL, errno.ENOTSUP)  # folders on Windows, and on some network drives
+_LONGEST_NAME = 200  # in bytes: most file systems allow 255, and the endings of hidden files need some
 
 
 def check_writable(path: Path, force: bool) -> None:
@@ -29,21 +32,12 @@ def check_writable(path: Path, force: bool) -> None:
             raise InputError(
                 f"{path} exists. Choose another name, or replace it with {setting('force', True)}."
             )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=path.parent):
+        folder = target_of(path).parent
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
             pass
     except OSError as error:
         raise refusal(path, error) from None
-
-
-def check_outputs(outputs: list[Path | None], inputs: list[object], force: bool) -> None:
-    """Refuse, before any work, a file that cannot be written, is named twice or is one of the inputs."""
-    taken = {Path(path).resolve() for path in inputs if isinstance(path, str | Path)}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is already an input or an output of this command. Choose another name.")
-        taken.add(path.resolve())
-        check_writable(path, force)
 
 
 def refusal(path: Path, error: OSError) -> CreditaisError:
@@ -61,16 +55,38 @@ def _failure(path: Path, error: OSError) -> CreditaisError:
     )
 
 
+def target_of(path: Path) -> Path:
+    """The file that writing to ``path`` replaces: symbolic links stay, and are followed."""
+    return Path(os.path.realpath(path))
+
+
+def hidden_beside(path: Path, ending: str) -> Path:
+    """A name for a file that serves the writing of ``path``, the same through any link."""
+    target = target_of(path)
+    name = os.fsencode(target.name)
+    short = target.name if len(name) <= _LONGEST_NAME else hashlib.sha256(name).hexdigest()
+    return target.parent / f".{short}.{ending}"
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name beside ``path``, which becomes ``path`` once it is whole and on disk."""
-    temporary = path.with_name(f".{_short_name(path)}.{secrets.token_hex(4)}.tmp")
+    """Yield a temporary name, which becomes ``path`` once it is whole and on disk.
+
+    A file that is replaced passes on who may read it.
+    """
+    target, temporary = target_of(path), hidden_beside(path, f"{secrets.token_hex(4)}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        older = target.stat() if os.path.lexists(target) else None
+        if older is not None:
+            temporary.touch(0o600)  # it may be private, also while it is written
         yield temporary
         with temporary.open("rb+") as written:
+            if older is not None:
+                _pass_on_access(older, temporary)
             os.fsync(written.fileno())
-        temporary.replace(path)
+        temporary.replace(target)
+        _sync_folder(target.parent)
     except OSError as error:
         raise _failure(path, error) from None
     finally:
@@ -78,16 +94,35 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def _pass_on_access(older: os.stat_result, path: Path) -> None:
+    """As far as the system allows: only root gives a file away, and some drives have no modes."""
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, older.st_gid), (older.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(path, owner, group)
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(older.st_mode))
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until this is done, a power cut can undo a renaming."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+
+
 def remove_leftovers(path: Path) -> None:
     """Remove what a killed writer of ``path`` left behind. The caller must hold a lock on ``path``."""
-    for leftover in path.parent.glob(f".{escape(_short_name(path))}.????????.tmp"):
+    start = hidden_beside(path, "")
+    for leftover in start.parent.glob(f"{escape(start.name)}????????.tmp"):
         with suppress(OSError):
             leftover.unlink()
-
-
-def _short_name(path: Path) -> str:
-    name = os.fsencode(path.name)
-    return path.name if len(name) <= 200 else hashlib.sha256(name).hexdigest()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -96,10 +131,14 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table for spreadsheets.
+
+    Text that they would run as a formula gets a leading apostrophe. The byte-order mark tells Excel that the
+    file is UTF-8.
+    """
     with (
         replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+        temporary.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))

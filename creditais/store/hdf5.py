@@ -1,9 +1,8 @@
 """Nested dictionaries of arrays and plain values as HDF5 files."""
 
-import io
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +13,19 @@ from creditais.errors import InputError
 from creditais.store.files import replacing
 from creditais.store.interrupts import held_back
 from creditais.store.seal import is_broken, seal
+from creditais.store.streams import ForgivingFile
 
 Tree = dict[str, Any]
+
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
 
 
 def write_tree(path: Path, tree: Tree) -> None:
     """Dictionaries become groups, arrays datasets, and other values attributes. None is left out."""
     with replacing(path) as temporary:
-        # The library calls back into Python to write, and cannot recover from an exception there.
-        with held_back(), _ForgivingFile(temporary, "w+") as stream:
+        # The library calls back into Python to write, and cannot recover from an exception there,
+        # nor close a file cleanly after a failed write.
+        with held_back(), ForgivingFile(temporary, "w+") as stream:
             try:
                 with h5py.File(stream, "w", track_order=True) as file:
                     _write(file, tree)
@@ -40,13 +43,14 @@ def opened(path: Path) -> Iterator[Any]:
     try:
         if is_broken(path):
             raise ValueError("its checksum does not match")
-        with h5py.File(path, "r", locking=False) as file:
+        # Given a name, the library refuses a file that the user's own code has open in another way.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             yield file
     except InputError:
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Ask for read access.") from None
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is not a whole creditais file: it is cut short, damaged or of another kind "
             f"({str(error)[:120]}). Restore it from a copy, or repeat the run."
@@ -65,6 +69,7 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> Tree:
 
 def rows_of(columns: Tree, optional: Iterable[str]) -> list[dict[str, Any]]:
     """The reverse of `columns_of`. A row lacks the ``optional`` keys whose cells are missing."""
+    columns = {key: x for key, x in columns.items() if isinstance(x, np.ndarray)}  # and no user's attribute
     lines = zip(*(column.tolist() for column in columns.values()), strict=True)
     rows = [dict(zip(columns, line, strict=True)) for line in lines]
     return [{k: x for k, x in row.items() if k not in optional or (x == x and x != "")} for row in rows]
@@ -99,39 +104,25 @@ def _storable(strings: list[str]) -> Any:
 
 
 def read_tree(group: Any) -> Tree:
-    tree = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()
-    }
+    """The reverse of `write_tree`. Only datasets become arrays.
+
+    What we never write is left out, such as a link to another file that a user has added.
+    """
+    tree = {}
+    for name in group.attrs:
+        with suppress(OSError, TypeError):  # a type that NumPy lacks
+            value = group.attrs[name]
+            tree[name] = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
     for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        item = group[name]
+        item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
         if isinstance(item, h5py.Group):
             tree[name] = read_tree(item)
-        elif item.external or item.is_virtual:
-            raise ValueError(f"{item.name} points to another file")
-        else:
-            tree[name] = texts(item.asstr()[()]) if h5py.check_string_dtype(item.dtype) else item[()]
+        elif isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual or item.shape is None):
+            tree[name] = _values(item)
     return tree
 
 
-class _ForgivingFile(io.FileIO):
-    """Keeps a failed write from the HDF5 library, which cannot close a file cleanly after one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any, /) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while len(rest) and self.failure is None:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
-        return len(whole)
-
-    def truncate(self, size: int | None = None, /) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
+def _values(dataset: Any) -> Any:
+    if h5py.check_string_dtype(dataset.dtype):
+        return texts(np.atleast_1d(dataset.asstr("utf-8", "replace")[()]))
+    return dataset[()]

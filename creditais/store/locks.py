@@ -17,7 +17,7 @@ def locked(path: Path, if_taken: str) -> Iterator[None]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
-    except (Timeout, FileNotFoundError):  # the second: its holder is just removing the folder
+    except Timeout:
         raise InputError(if_taken) from None
     except OSError as error:
         raise refusal(path.parent, error) from None

@@ -2,7 +2,8 @@ import csv
 import json
 import os
 import shutil
-from signal import SIGINT, SIGKILL
+from datetime import UTC, datetime
+from signal import SIGKILL, SIGTERM
 
 import click
 import h5py
@@ -42,7 +43,7 @@ class Desk:
         return [entry.options for entry in read_batch(self.file)]
 
     def rows(self):
-        with (self.out / "summary.csv").open(encoding="utf-8", newline="") as file:
+        with (self.out / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
 
 
@@ -209,12 +210,30 @@ def test_only_what_changed_is_redone(desk, plain_pages):
     assert desk.statuses(text, "--force") == ["done", "done"]
 
 
+def test_a_folder_of_the_first_release_is_carried_on_and_each_row_is_dated(desk, plain_pages):
+    desk.out.mkdir()
+    stored = load_run(shutil.copy(BOOKS.with_name("tests") / "formats/stored/run-1.h5", desk.out / "a.h5"))
+    header = "name,status,alpha,var,var_se,var_low,var_high,es,es_se,es_low,es_high,expected_loss,exposure,"
+    header += "obligors,method,samples,seed,file,report,warnings,error"
+    (desk.out / "summary.csv").write_text(header)
+    keys = "samples = 3000\nthreshold = 90\nbregman = 'geometric'\nby = 'bucket'"
+    started = datetime.now(UTC).replace(microsecond=0)
+    result = desk.batch(f"{JOB}portfolio = '{BOOKS / 'concentrated'}'\n{keys}")
+    assert f"Wrote in {desk.out}: a.html, summary.csv, index.html\n1 skipped" in result.stdout
+    (row,) = desk.rows()
+    assert ",".join(row) == f"{header},computed,checked" and row["computed"] == stored.origin.created
+    assert datetime.fromisoformat(row["checked"]) >= started
+    assert f"computed {stored.origin.created[:10]}" in (desk.out / "index.html").read_text(encoding="utf-8")
+
+
 def test_a_failed_job_shows_no_older_result(desk, plain_pages):
     assert desk.batch(DEFAULTS + JOB).exit_code == 0
     desk.book.write_text(desk.book.read_text().replace("0.01", "often", 1))
     assert desk.batch(DEFAULTS + JOB).exit_code == 1
     (row,) = desk.rows()
-    assert [key for key in row if row[key]] == ["name", "status", "error"] and "often" in row["error"]
+    assert [key for key in row if row[key]] == ["name", "status", "error", "checked"] and "often" in row[
+        "error"
+    ]
     assert "a.html" not in (desk.out / "index.html").read_text(encoding="utf-8")
 
 
@@ -285,11 +304,11 @@ def test_a_killed_batch_kept_others_out_and_resumes(desk, plain_pages, tmp_path)
     assert changed.exit_code == 0 and "does not fit this job" in changed.stderr
 
 
-def test_ctrl_c_leaves_a_true_summary(desk, plain_pages, tmp_path):
+def test_a_terminated_batch_leaves_a_true_summary(desk, plain_pages, tmp_path):
     desk.batch(DEFAULTS + JOB + SECOND)
     text = DEFAULTS + JOB + SECOND + "samples = 60000"
     desk.file.write_text(text)
-    stop(SIGINT, "unsaved", tmp_path, "batch", desk.file, "--out", desk.out)
+    stop(SIGTERM, "unsaved", tmp_path, "batch", desk.file, "--out", desk.out)
     assert [(row["status"], bool(row["var"])) for row in desk.rows()] == [
         ("skipped", True),
         ("failed", False),

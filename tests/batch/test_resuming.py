@@ -3,13 +3,12 @@
 import json
 import re
 import shutil
-from signal import SIGINT, SIGKILL
+from signal import SIGHUP, SIGINT, SIGKILL, SIGTERM
 
 import numpy as np
 import pytest
 
 from creditais import load_run
-from creditais.batch import resuming
 from creditais.sampling import driver
 from tests.store.processes import BOOKS, STALLING, finish, invoke, python, stalled, stop, wait_for
 
@@ -84,9 +83,9 @@ def resume(out, options, simulated):
         (SIGKILL, "writing-part", (*SEEDED, "--method", "ais"), True),
         (SIGKILL, "writing-result", SIZED, True),
         (SIGKILL, "tidying", SEEDED, True),
-        (SIGINT, "planning", SIZED, False),
+        (SIGHUP, "planning", SIZED, False),
         (SIGINT, "unsaved", ("--precision", "0.3%", "--method", "ais", "--seed", 2), True),
-        (SIGINT, "writing-result", SEEDED, True),
+        (SIGTERM, "writing-result", SEEDED, True),
         (SIGINT, "collecting", (*SIZED, "--method", "ais"), True),
     ],
     ids=lambda value: getattr(value, "name", value if isinstance(value, str) else ""),
@@ -94,7 +93,7 @@ def resume(out, options, simulated):
 def test_a_stopped_run_resumes_to_the_unbroken_one(number, moment, options, reuses, out, tmp_path, simulated):
     stopped = stop(number, moment, tmp_path, "run", BOOK, *options, "--out", out)
     assert out.exists() == (moment == "tidying")
-    assert (f"--resume --out {out}" in stopped.stderr) == (number == SIGINT)
+    assert (f"--resume --out {out}" in stopped.stderr) == (number != SIGKILL)
     seed = json.loads((partial(out) / "identity.json").read_text())["seed"]
     result, spared = resume(out, options, simulated)
     assert json.loads(result.stdout)["seed"] == seed
@@ -124,7 +123,7 @@ def test_a_long_run_checkpoints_by_itself_and_spares_the_older_result(out):
     assert out.read_bytes() == b"older"
 
 
-def test_changes_are_refused_and_leave_the_checkpoint_usable(parts, out, tmp_path, simulated, monkeypatch):
+def test_changes_are_refused_and_leave_the_checkpoint_usable(parts, out, tmp_path, simulated):
     changed = shutil.copytree(BOOK, tmp_path / "changed")
     (changed / "portfolio.csv").write_text((BOOK / "portfolio.csv").read_text().replace("0.00", "0.01", 1))
     refusals = {
@@ -135,12 +134,24 @@ def test_changes_are_refused_and_leave_the_checkpoint_usable(parts, out, tmp_pat
         "alpha was 0.999 and is now 0.99": run(out, *SEEDED, "--resume", "--alpha", 0.99),
         "method was auto and is now ais": run(out, *SEEDED, "--resume", "--method", "ais", "--force"),
     }
-    with monkeypatch.context() as patch:
-        patch.setitem(resuming.library_versions(), "jax", "99")
-        refusals["and is now 99"] = run(out, *SEEDED, "--resume")
     for message, result in refusals.items():
         assert result.exit_code == 2 and message in result.stderr
     assert resume(out, (*SEEDED, "--threads", 3), simulated)[1] > 0
+
+
+@pytest.mark.parametrize("release", ["ours", "a library's"])
+def test_a_checkpoint_of_another_release_starts_afresh_with_its_seed(release, parts, out, simulated):
+    record = json.loads((partial(out) / "identity.json").read_text())
+    if release == "ours":
+        del record["format"], record["max_samples"]
+        record["book"] = "worked out in another way"
+    else:
+        record["versions"]["jax"] = "0.1"
+    (partial(out) / "identity.json").write_text(json.dumps(record))
+    assert "alpha was 0.999" in run(out, *SIZED, "--resume", "--alpha", 0.99).stderr
+    result, spared = resume(out, SIZED, simulated)
+    assert "Starting afresh with the same seed, 1." in result.stderr and "damaged" not in result.stderr
+    assert (spared, load_run(out).seed) == (0, 1)
 
 
 def test_a_moved_book_is_the_same_book(parts, out, tmp_path):

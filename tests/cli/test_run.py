@@ -134,7 +134,7 @@ def test_names_stay_text_in_the_csv_and_on_the_terminal():
     )
     text = call("run", "book.csv", "--by", "id", "--csv", "shares.csv", "--samples", 5000, "--seed", 1).stdout
     assert "[red]x" in text and "\x1b" not in text
-    with Path("shares.csv").open() as file:
+    with Path("shares.csv").open(encoding="utf-8-sig") as file:
         assert {row["group"] for row in csv.DictReader(file)} == {"'=1+1", "'+a", "'-b", "'@c", *names[4:]}
 
 
@@ -149,6 +149,7 @@ def test_names_stay_text_in_the_csv_and_on_the_terminal():
         (["--csv", "shares.csv"], "--by"),
         (["--by", "colour"], "bucket"),
         (["--resume"], "--out"),
+        (["--resume", "--out", "new/"], "the file of the interrupted run"),
         (["--samples", 1000, "--precision", "1%"], "not both"),
         (["--ubsr", "cube:3:1"], "power:2:0.005"),
     ],
@@ -166,6 +167,6 @@ def test_a_study_writes_its_table_json_csv_and_hdf5():
     text = call("study", HEDGED, "--replications", 5, "--samples", 3000, "--seed", 1, "--out", "s.h5").stdout
     rows = json.loads(Path("s.json").read_text())["rows"]
     assert {row["method"] for row in rows} == {"crude", "auto", "ais"} and "p(1 - p)/n" in text
-    with Path("s.csv").open() as file:
+    with Path("s.csv").open(encoding="utf-8-sig") as file:
         assert [float(row["mean"]) for row in csv.DictReader(file)] == [row["mean"] for row in rows]
     assert [row["mean"] for row in creditais.load_study("s.h5").rows] == [row["mean"] for row in rows]

@@ -33,7 +33,7 @@ def test_figures_worked_out_by_hand(made_up, page_of):
 
 
 def test_every_row_of_a_runs_terminal_is_on_the_page(run, page, capsys):
-    print_run(run, "run.h5")
+    print_run(run)
     assert missing_rows(capsys.readouterr().out, page) == []
 
 

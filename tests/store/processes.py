@@ -60,5 +60,5 @@ def stop(number, moment, folder, *arguments):
         process.send_signal(number)
         release()
         result = finish(process)
-    assert result.returncode == (130 if number == signal.SIGINT else -number), result.stderr
+    assert result.returncode == (-number if number == signal.SIGKILL else 128 + number), result.stderr
     return result

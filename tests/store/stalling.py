@@ -59,8 +59,8 @@ def arrange(moment):
             "planning": (simulation, "drive", 1),
             "unsaved": (checkpoint.Checkpoint, "record", 4),
             "saved": (checkpoint.Checkpoint, "record", 4),
-            "writing-part": (files.os, "fsync", 4),
-            "writing-result": (hdf5._ForgivingFile, "write", 3),
+            "writing-part": (files.os, "fsync", 7),
+            "writing-result": (hdf5.ForgivingFile, "write", 3),
             "tidying": (checkpoint.Checkpoint, "clear", 2),
             "collecting": (checkpoint.Checkpoint, "record", 4, in_collector),
             "full-at-part": (checkpoint.Checkpoint, "record", 3, fill_disk),
@@ -72,6 +72,7 @@ def arrange(moment):
 if __name__ == "__main__":
     moment, marker = sys.argv.pop(1), Path(sys.argv.pop(1))
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # and so does one under nohup
     if moment == "importing":
         sys.meta_path.insert(0, SlowImport())
     elif moment != "never":

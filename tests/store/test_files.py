@@ -1,5 +1,7 @@
 import errno
 import json
+import os
+import stat
 import tempfile
 
 import pytest
@@ -27,6 +29,25 @@ def test_only_a_files_own_leftovers_are_removed(name, tmp_path):
         own.touch()
 
 
+def test_a_private_file_stays_private_and_a_link_stays_a_link(tmp_path):
+    (tmp_path / "archive").mkdir()
+    target, link = tmp_path / "archive/a.txt", tmp_path / "latest.txt"
+    link.symlink_to("archive/a.txt")
+    write_text(link, "older")
+    target.chmod(0o640)
+    with replacing(link) as temporary:
+        temporary.write_text("new")
+        assert temporary.stat().st_mode & 0o077 == 0
+    assert link.is_symlink() and target.read_text() == "new" and stat.S_IMODE(target.stat().st_mode) == 0o640
+
+
+def test_the_folder_is_synced_after_the_renaming(tmp_path, monkeypatch):
+    path, synced = tmp_path / "a.txt", []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_ino, path.exists())))
+    write_text(path, "new")
+    assert synced == [(path.stat().st_ino, False), (tmp_path.stat().st_ino, True)]
+
+
 def test_places_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     for path, message in {"": "is a folder", "file": "force=True", "file/below": "Cannot write"}.items():
@@ -46,7 +67,7 @@ def test_a_disk_that_is_full_at_the_start_is_not_bad_input(tmp_path, monkeypatch
 
 def test_csv_keeps_every_digit_and_runs_no_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["name", "x"], [["=1+1", -0.1 - 0.2], ["a,b", float("nan")]])
-    assert (tmp_path / "a.csv").read_text() == 'name,x\n\'=1+1,-0.30000000000000004\n"a,b",\n'
+    assert (tmp_path / "a.csv").read_text("utf-8") == '\ufeffname,x\n\'=1+1,-0.30000000000000004\n"a,b",\n'
 
 
 def test_json_has_no_nan():

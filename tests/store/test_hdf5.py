@@ -1,3 +1,4 @@
+import shutil
 import signal
 
 import h5py
@@ -5,11 +6,15 @@ import numpy as np
 import pytest
 
 import creditais
-from creditais.batch.resuming import finished_run, job_of
+from creditais.batch.identity import job_of
+from creditais.batch.resuming import finished_run
 from creditais.formats.versions import kind_of, stored_tree, write_stored
+from creditais.store.files import to_json
 from creditais.store.hdf5 import texts
 from creditais.store.interrupts import held_back
 from tests.store.processes import BOOKS, invoke
+
+STORED = BOOKS.with_name("tests") / "formats/stored"
 
 
 @pytest.fixture(scope="module")
@@ -90,13 +95,38 @@ def test_a_file_edited_on_purpose_is_read_unless_it_lacks_a_part(run, file):
         creditais.load_run(file)
 
 
-def test_the_host_programs_handler_gets_its_signal_after_the_write():
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_h5py_has_open(mode, run, file):
+    with h5py.File(file, mode):
+        assert np.array_equal(creditais.load_run(file).losses, run.losses)
+
+
+@pytest.mark.parametrize("kind", ["run", "study"])
+def test_what_a_user_adds_anywhere_is_passed_over_with_a_note(kind, tmp_path):
+    load, file = getattr(creditais, f"load_{kind}"), shutil.copy(STORED / f"{kind}-1.h5", tmp_path)
+    before = load(file).summary()
+    assert "checksum" not in str(load(file).book.notes)
+    with h5py.File(file, "r+") as stored:
+        names = ["/"]
+        stored.visit(names.append)
+        for name in names:
+            stored[name].attrs.update({"approved by": "me", "pages": [1, 2], "draft": h5py.Empty("f")})
+        stored["remark"], stored["elsewhere"] = "fine", h5py.ExternalLink("other.h5", "/")
+    after = load(file)
+    assert to_json(after.summary() | {"notes": []}) == to_json(before | {"notes": []})
+    assert "has no checksum" in after.book.notes[-1]
+    if kind == "run":
+        assert invoke("show", file).stderr == f"Note: {after.book.notes[-1]}\n"
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_the_host_programs_handler_gets_its_signal_after_the_write(sent):
     events = []
-    earlier = signal.signal(signal.SIGINT, lambda number, frame: events.append("handled"))
+    earlier = signal.signal(sent, lambda number, frame: events.append("handled"))
     try:
         with held_back():
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(sent)
             events.append("written")
     finally:
-        signal.signal(signal.SIGINT, earlier)
+        signal.signal(sent, earlier)
     assert events == ["written", "handled"]

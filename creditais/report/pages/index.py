@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
@@ -13,11 +14,15 @@ _STATUSES = ("done", "skipped", "failed")
 
 
 def write_index(rows: Iterable[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
-    """Each row has a ``name``, a ``status``, an ``error``, a ``run`` summary and a ``report`` file name."""
+    """Each row has a ``name``, a ``status``, an ``error``, a ``run`` summary and a ``report`` file name.
+
+    It may have the times at which it was ``computed`` and ``checked``, in ISO format and UTC.
+    """
     jobs = [_job(row) for row in rows]
     counts = Counter(job["status"] for job in jobs)
     tally = ", ".join(f"{counts[status]:,} {status}" for status in _STATUSES if counts[status])
-    write_page(path, "index.html", jobs=jobs, tally=tally or "no jobs")
+    checked = max((job["checked"] for job in jobs), default="")
+    write_page(path, "index.html", jobs=jobs, tally=tally or "no jobs", checked=checked)
 
 
 def _job(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,10 +32,16 @@ def _job(row: Mapping[str, Any]) -> dict[str, Any]:
         "status": row["status"],
         "error": row.get("error") or "",
         "link": quote(os.fsencode(report)) if report else None,
+        "computed": _time(row.get("computed")),
+        "checked": _time(row.get("checked")),
         "exposure": money(run["exposure"], run["exposure"]) if run else "",
         "figures": _figures(run) if run else [],
         "warnings": run["warnings"] if run else [],
     }
+
+
+def _time(stamp: str | None) -> str:
+    return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M} UTC" if stamp else ""
 
 
 def _figures(run: Mapping[str, Any]) -> list[dict[str, str]]:

@@ -1,7 +1,6 @@
 """A run as the terminal shows it. The HTML page takes its cells from here too."""
 
 import math
-from pathlib import Path
 
 from creditais.analysis import Contributions, Run
 from creditais.measures import format_level
@@ -13,7 +12,7 @@ from creditais.tables.cells import counted
 SHARES_SHOWN = 15
 
 
-def print_run(run: Run, file: Path) -> None:
+def print_run(run: Run) -> None:
     book = run.book
     print(f"{printable(book.source)}: {counted(book.obligors, 'obligor')}, ", end="")
     print(f"gross exposure {money(book.exposure, book.exposure)}, {copula(book)}")
@@ -27,7 +26,6 @@ def print_run(run: Run, file: Path) -> None:
         print_table(*shares_table(run.shares, SHARES_SHOWN), text_columns=2)
         if len(run.shares.groups) > SHARES_SHOWN:
             print(f"The {SHARES_SHOWN} largest of {len(run.shares.groups):,}. --csv FILE writes all.")
-    print(f"\nStored in {printable(str(file))}")
 
 
 def asrf_table(run: Run) -> Table:

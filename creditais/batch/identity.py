@@ -1,0 +1,56 @@
+"""When two jobs are the same job, and in words how they differ."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from creditais.analysis import Job, Run
+from creditais.formats.common import book_tree, request_tree, settings_tree
+
+
+def job_of(run: Run) -> Job:
+    return Job(run.book, run.request, run.settings, None if run.shares is None else run.shares.by)
+
+
+def identity(job: Job) -> dict[str, Any]:
+    """What must agree for two jobs to be one, as JSON would return it.
+
+    A stored run holds none. Its identity is worked out from the run as read, so it outlives a release.
+    """
+    content = {key: value for key, value in book_tree(job.book).items() if key not in ("source", "notes")}
+    digest = hashlib.sha256()
+    _feed(digest, content | {"roles": sorted(job.book.roles.items())})
+    settings = settings_tree(job.settings)
+    tuning = settings.pop("tuning")
+    document = {"book": digest.hexdigest(), **request_tree(job.request), **settings, **tuning, "by": job.by}
+    plain: dict[str, Any] = json.loads(json.dumps(document, default=np.ndarray.tolist))
+    return plain
+
+
+def changes(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """How two identities differ in what both of them state."""
+    return [_change(key, earlier[key], now[key]) for key in now if earlier.get(key, now[key]) != now[key]]
+
+
+def _feed(digest: Any, value: Any) -> None:
+    if isinstance(value, dict):
+        for item in value.values():
+            _feed(digest, item)
+    elif isinstance(value, np.ndarray) and value.dtype.kind not in "TU":
+        digest.update(np.ascontiguousarray(value, np.float64))  # the width of an integer is no change
+    else:
+        digest.update(json.dumps(value.tolist() if isinstance(value, np.ndarray) else value).encode())
+
+
+def _change(key: str, earlier: Any, now: Any) -> str:
+    if key == "book":
+        return "the book has changed, or the options for reading it"
+    return f"{key.replace('_', '-')} was {_shown(earlier)} and is now {_shown(now)}"
+
+
+def _shown(value: Any) -> str:
+    if value is None or value == []:
+        return "not set"
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
