@@ -1,29 +1,26 @@
 """The executor on Dask distributed."""
 
 import logging
-import pickle
-import threading
-import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from creditais.arguments import setting
+from creditais.compute import workers
 from creditais.compute.executors import Mapper, in_order
 from creditais.errors import CreditaisError, InputError
 
 try:
+    import cloudpickle
     import distributed
+
+    from creditais.compute.remote import Versions, parcel_of, task_entry, version_reader
 except ImportError:
     raise InputError("A cluster needs Dask. Install it with: pip install 'creditais[cluster]'") from None
 
-PATIENCE = 8.0  # seconds to wait for a connection, and for a first worker
-_LONGEST_SILENCE = 30.0  # of a scheduler that is connected, and may just be busy
 _PREFIX = "creditais/"
 
 
@@ -32,7 +29,7 @@ def connect(address: str) -> Iterator[Any]:
     """A client for a command, which explains failures itself and so keeps Dask's log quiet."""
     with _silenced("distributed", "tornado", "asyncio"):
         try:
-            client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+            client = distributed.Client(address, timeout=workers.PATIENCE, set_as_default=False)
         except Exception as error:
             reason = "" if isinstance(error, OSError) else f" ({str(error)[:200]})"
             raise CreditaisError(
@@ -43,7 +40,7 @@ def connect(address: str) -> Iterator[Any]:
             yield client
         finally:
             with suppress(Exception):
-                client.close(timeout=PATIENCE)
+                client.close(timeout=workers.PATIENCE)
 
 
 class Cluster:
@@ -55,8 +52,11 @@ class Cluster:
         if client.status == "closed":
             raise InputError("The Dask client is closed. Give one that is connected.")
         self.client, self.address = client, client.scheduler.address
+        self._workers, self._versions = workers.Workers(client), version_reader()()
+        self._entry = task_entry()
+        self._under_way: list[_Task] = []
         with self._explained():
-            self._threads()
+            self._workers.look()
             self._check_versions()
             self._drop_orphans()
 
@@ -65,41 +65,70 @@ class Cluster:
         name = f"{_PREFIX}{self.client.id}/{uuid.uuid4().hex}"
 
         def mapper(function: Callable[[Any, Any], Any], tasks: Iterable[Any]) -> Generator[Any, None, None]:
-            results = in_order(lambda task: self._submit(name, function, task), tasks, ahead)
-            return stack.enter_context(closing(results))
+            calls = (cloudpickle.dumps((function, task)) for task in tasks)
+            return stack.enter_context(closing(in_order(lambda call: self._start(name, call), calls, ahead)))
 
         with ExitStack() as stack:
             with self._explained():
-                ahead = 4 * self._threads() + 4
+                self._workers.look(forgive=True)
+                ahead = 4 * self._workers.threads() + 4
                 stack.callback(self._drop, name)
-                self._send(name, _Payload(pickle.dumps(payload), _version_reader()()))
+                stack.callback(self._under_way.clear)
+                self._send(name, parcel_of(payload))
             yield mapper
 
-    def result(self, future: Any) -> Any:
+    def result(self, task: "_Task") -> Any:
         """Wait as long as there is a scheduler and a worker. The task of a lost worker goes to another."""
         with self._explained():
-            while True:
-                try:
-                    return future.result(PATIENCE)
-                except TimeoutError:
-                    self._threads()
+            while not self._workers.outwait(fetching := workers.in_background(task.future.result)):
+                self._move_tasks()
+            worker, versions, result = fetching.result()
+        self._under_way.remove(task)
+        if versions is None:
+            raise CreditaisError(f"The Dask worker at {worker} did not get its data. Check its network.")
+        _compare(f"worker at {worker}", versions, self._versions)
+        return result
 
-    def _submit(self, name: str, function: Callable[[Any, Any], Any], task: Any) -> "_Pending":
-        with self._explained():  # as bytes, since Dask would search a tuple for tasks and keys of its own
-            future = self.client.submit(_compute, name, function, pickle.dumps(task), pure=False)
-        return _Pending(self, future)
+    def _start(self, name: str, call: bytes) -> "_Task":
+        task = _Task(self, name, call)
+        with self._explained():
+            self._submit(task)
+        self._under_way.append(task)
+        return task
 
-    def _send(self, name: str, payload: "_Payload") -> None:
+    def _submit(self, task: "_Task") -> None:
+        task.workers = self._workers.allowed
+        task.future = self.client.submit(self._entry, task.name, task.call, pure=False, workers=task.workers)
+
+    def _move_tasks(self) -> None:
+        """Start again whatever a frozen worker may hold. A task gives the same result each time."""
+        for task in self._under_way:
+            if task.workers != self._workers.allowed:
+                task.cancel()
+                self._submit(task)
+
+    def _send(self, name: str, parcel: Any) -> None:
         """The scheduler hands a plugin to every worker once, also to one that joins or restarts later."""
         try:
-            self.client.register_plugin(payload, name=name)
+            self._register(name, parcel)
         except OSError:  # a worker may have died just now
-            self._threads()
-            self.client.register_plugin(payload, name=name)
+            self._register(name, parcel)
+
+    def _register(self, name: str, parcel: Any) -> None:
+        """Dask waits for every worker, and we only for those that answer."""
+        sending = workers.in_background(self.client.register_plugin, parcel, name=name)
+        while not wait([sending], workers.SECONDS_BETWEEN_LOOKS).done or sending.exception():
+            self._workers.look()
+            if set(self._workers.run(lambda dask_worker: name in dask_worker.plugins).values()) == {True}:
+                return
+            if sending.done():
+                sending.result()
+                return
 
     def _drop(self, name: str) -> None:
-        with suppress(Exception):
-            self._ask("unregister_worker_plugin", name=name)
+        """Those that answer do it at once, and the others are not waited for."""
+        dropping = workers.in_background(self._workers.ask, "unregister_worker_plugin", name=name)
+        wait([dropping], workers.SECONDS_BETWEEN_LOOKS)
 
     def _drop_orphans(self) -> None:
         """Free the books of clients that were killed."""
@@ -113,28 +142,10 @@ class Cluster:
                 self._drop(name)
 
     def _check_versions(self) -> None:
-        read = _version_reader()
-        _compare(f"scheduler at {self.address}", self.client.run_on_scheduler(read), read())
-        for address, versions in self.client.run(read, on_error="ignore").items():
-            _compare(f"worker at {address}", versions, read())
-
-    def _threads(self) -> int:
-        deadline = time.monotonic() + PATIENCE
-        while not (threads := sum(self._ask("ncores").values())):
-            if time.monotonic() > deadline:
-                raise CreditaisError(
-                    f"The Dask cluster at {self.address} has no workers. "
-                    f"Start some with 'dask worker {self.address}'."
-                )
-            time.sleep(0.1)
-        return int(threads)
-
-    def _ask(self, question: str, **details: Any) -> Any:
-        if self.client.status != "running":
-            raise ConnectionError
-        return self.client.sync(
-            getattr(self.client.scheduler, question), callback_timeout=_LONGEST_SILENCE, **details
-        )
+        read = version_reader()
+        _compare(f"scheduler at {self.address}", self.client.run_on_scheduler(read), self._versions)
+        for address, versions in self._workers.run(read).items():
+            _compare(f"worker at {address}", versions, self._versions)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -153,83 +164,22 @@ class Cluster:
             ) from None
 
 
-@dataclass(frozen=True)
-class _Pending:
+@dataclass(eq=False)
+class _Task:
     cluster: Cluster
-    future: Any
+    name: str  # of its payload
+    call: bytes
+    workers: list[str] | None = None
+    future: Any = None
 
     def result(self) -> Any:
-        return self.cluster.result(self.future)
+        return self.cluster.result(self)
 
     def cancel(self) -> None:
         self.future.release()  # unlike Dask's cancel, this waits for no answer
 
 
-class _Payload(distributed.WorkerPlugin):  # type: ignore[misc]
-    """Stays packed until the first task, so that a worker that joined late is checked before it computes."""
-
-    _lock = threading.Lock()
-
-    def __init__(self, packed: bytes, versions: dict[str, str | None]) -> None:
-        self.packed, self.versions = packed, versions
-
-    def unpacked(self) -> tuple[Any, Any]:
-        """The payload, and the numerical libraries that came with it."""
-        with self._lock:
-            if self.packed:
-                _compare(f"worker at {distributed.get_worker().address}", _version_reader()(), self.versions)
-                self._content = pickle.loads(self.packed), ThreadpoolController()
-                self.packed = b""
-            return self._content
-
-
-class _SerialBlas:
-    """BLAS has one thread while any of our tasks runs, as in a local run: more could change the rounding."""
-
-    def __init__(self) -> None:
-        self._lock, self._tasks, self._limits = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def during(self, libraries: Any) -> Iterator[None]:
-        with self._lock:
-            if not self._tasks:
-                self._limits.enter_context(libraries.limit(limits=1))
-            self._tasks += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._tasks -= 1
-                if not self._tasks:
-                    self._limits.close()
-
-
-_SERIAL_BLAS = _SerialBlas()
-
-
-def _compute(name: str, function: Callable[[Any, Any], Any], task: bytes) -> Any:
-    payload, libraries = distributed.get_worker().plugins[name].unpacked()
-    with _SERIAL_BLAS.during(libraries):
-        return function(payload, pickle.loads(task))
-
-
-def _version_reader() -> Callable[[], dict[str, str | None]]:
-    """A nested function is sent as code and not by name, so it also runs where creditais is missing."""
-
-    def read() -> dict[str, str | None]:
-        from importlib import import_module, metadata
-
-        try:
-            ours = import_module("creditais").__version__
-            libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "jax", "jaxlib")}
-            return {"creditais": ours, **libraries}
-        except (ImportError, AttributeError):
-            return {"creditais": None}
-
-    return read
-
-
-def _compare(who: str, theirs: dict[str, str | None], ours: dict[str, str | None]) -> None:
+def _compare(who: str, theirs: Versions, ours: Versions) -> None:
     for name, version in ours.items():
         if theirs.get(name) != version:
             found = f"has {name} {theirs[name]}" if theirs.get(name) else f"cannot import {name}"

@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 import signal
 import socket
 import subprocess
@@ -14,7 +15,7 @@ import numpy as np
 import pytest
 
 import creditais
-from creditais.compute import cluster
+from creditais.compute import workers
 from creditais.compute.choice import executor_for
 from creditais.store.checkpoint import Checkpoint
 from tests.store.processes import BOOKS, finish, invoke, python, stop, wait_for
@@ -43,13 +44,16 @@ class Grid:
 
     def workers(self, count, **environment):
         options = "--no-nanny", "--nthreads", 2, "--memory-limit", 0, "--local-directory", self.folder
-        workers = [self.start("worker", self.address, *options, **environment) for _ in range(count)]
-        for worker in workers:
+        started = [self.start("worker", self.address, *options, **environment) for _ in range(count)]
+        for worker in started:
             wait_for(lambda worker=worker: "Registered to" in self.logs[worker].read_text(), worker)
-        return workers
+        return started
 
     def payloads(self, worker):
         return self.logs[worker].read_text().count("Starting Worker plugin creditais/")
+
+    def address_of(self, worker):
+        return re.search(r"Start worker at: +(\S+)", self.logs[worker].read_text())[1]
 
     def client(self):
         return distributed.Client(self.address, set_as_default=False)
@@ -82,7 +86,7 @@ def empty_grid(tmp_path):
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     """A loaded machine must not pass for a dead cluster."""
-    monkeypatch.setattr(cluster, "PATIENCE", 60.0)
+    monkeypatch.setattr(workers, "PATIENCE", 60.0)
 
 
 def mid_run(monkeypatch, action, task=3):
@@ -204,7 +208,7 @@ def test_a_new_worker_takes_over_and_the_checkpoint_survives_the_scheduler(empty
 
     def lose_scheduler():
         empty_grid.scheduler.kill()
-        monkeypatch.setattr(cluster, "PATIENCE", 1.0)
+        monkeypatch.setattr(workers, "PATIENCE", 1.0)
 
     (worker,) = empty_grid.workers(1)
     mid_run(monkeypatch, replace_worker)
@@ -218,11 +222,25 @@ def test_a_new_worker_takes_over_and_the_checkpoint_survives_the_scheduler(empty
     assert_as_local(result, tmp_path / "a.h5", *RUN)
 
 
+def test_a_worker_that_joins_without_creditais_is_named_and_lives(grid, tmp_path):
+    (tmp_path / "creditais.py").write_text("raise ModuleNotFoundError('creditais')")
+    with grid.client() as client, executor_for(client=client).sharing(None) as mapper:
+        (joiner,) = grid.workers(1, PYTHONPATH=str(tmp_path))
+        try:
+            message = f"{grid.address_of(joiner)} cannot import creditais"
+            with pytest.raises(creditais.CreditaisError, match=message):
+                list(mapper(lambda payload, task: task, range(200)))
+            assert client.submit(abs, -1, workers=[grid.address_of(joiner)]).result(60) == 1
+        finally:
+            grid.kill(joiner)
+
+
 def test_workers_that_are_unfit_or_missing(empty_grid, tmp_path, monkeypatch):
     stand_in = tmp_path / "other" / "creditais.py"
     stand_in.parent.mkdir()
     stand_in.write_text("raise ModuleNotFoundError('creditais')")
-    (worker,) = empty_grid.workers(1, PYTHONPATH=str(stand_in.parent), PYTHONDONTWRITEBYTECODE="1")
+    search_path = f"{stand_in.parent}{os.pathsep}{BOOKS.parent}"
+    (worker,) = empty_grid.workers(1, PYTHONPATH=search_path, PYTHONDONTWRITEBYTECODE="1")
     arguments = *RUN, "--scheduler", empty_grid.address, "--out", tmp_path / "a.h5"
     assert_fails(invoke(*arguments), 1, "cannot import creditais")
     stand_in.write_text("__version__ = '0.0.1'")
@@ -231,15 +249,41 @@ def test_workers_that_are_unfit_or_missing(empty_grid, tmp_path, monkeypatch):
     stand_in.unlink()
     with empty_grid.client() as client:
         client.run(lambda: sys.modules.pop("creditais") and None)
-        mid_run(monkeypatch, lambda: (empty_grid.kill(worker), monkeypatch.setattr(cluster, "PATIENCE", 0.5)))
+        mid_run(monkeypatch, lambda: (empty_grid.kill(worker), monkeypatch.setattr(workers, "PATIENCE", 0.5)))
         assert_fails(invoke(*arguments), 1, "has no workers")
         assert list(tmp_path.glob("a.h5.partial/from-*"))
         with pytest.raises(creditais.CreditaisError, match="Start some with 'dask worker"):
             executor_for(client=client)
 
 
+def test_frozen_workers_are_avoided_and_the_last_one_is_named(empty_grid, monkeypatch, caplog):
+    def square(payload, task):
+        return payload * task**2
+
+    def freeze(worker):
+        worker.send_signal(signal.SIGSTOP)
+        thawing.callback(worker.send_signal, signal.SIGCONT)
+
+    first, second = empty_grid.workers(2)
+    monkeypatch.setattr(workers, "FROZEN_AFTER", 3.0)
+    monkeypatch.setattr(workers, "SECONDS_BETWEEN_LOOKS", 0.3)
+    with empty_grid.client() as client, ExitStack() as thawing:
+        executor = executor_for(client=client)
+        with executor.sharing(2) as mapper:
+            results = mapper(square, range(60))
+            assert next(results) == 0
+            freeze(first)
+            assert list(results) == [2 * task**2 for task in range(1, 60)]
+        assert f"{empty_grid.address_of(first)} has been silent" in caplog.text
+        with executor_for(client=client).sharing(3) as mapper:
+            assert list(mapper(square, range(3))) == [0, 3, 12]
+            freeze(second)
+            with pytest.raises(creditais.CreditaisError, match=empty_grid.address_of(second)):
+                list(mapper(square, range(3)))
+
+
 def test_no_scheduler_answers(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "PATIENCE", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{closed.getsockname()[1]}"
