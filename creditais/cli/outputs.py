@@ -1,4 +1,4 @@
-"""Where the files of a command go, which a run has beside its own, and how they are named once written."""
+"""Where the files of a command go, the files that are made from a run, and the printing of both."""
 
 import os
 import secrets

@@ -53,7 +53,8 @@ class Checkpoint:
 
     def clear(self) -> None:
         """Remove our own files, and no others."""
-        for path in (self._identity_file, *self.parts(), *self.folder.glob(".*.????????.tmp")):
+        lock = self.folder / "lock"  # release 0.1.0 kept it here
+        for path in (self._identity_file, lock, *self.parts(), *self.folder.glob(".*.????????.tmp")):
             with suppress(OSError):
                 path.unlink()
 

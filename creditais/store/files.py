@@ -32,6 +32,8 @@ def check_writable(path: Path, force: bool) -> None:
             raise InputError(
                 f"{path} exists. Choose another name, or replace it with {setting('force', True)}."
             )
+        if target_of(path).is_symlink():
+            raise InputError(f"{path} is a symbolic link that leads in a circle. Choose another name.")
         folder = target_of(path).parent
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder):

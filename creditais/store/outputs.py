@@ -17,10 +17,11 @@ Writer = Callable[[Any, Path], None]  # takes the result of the work, and the fi
 class Outputs(ExitStack):
     """A block that holds its files against other commands. Print only after it: a reader may leave.
 
-    with Outputs(inputs, force) as outputs:
-        outputs.add(page, write_report)
-        outputs.write(work())
-    print(outputs.written)
+    Example:
+        with Outputs(inputs, force) as outputs:
+            outputs.add(page, write_report)
+            outputs.write(work())
+        print(outputs.written)
     """
 
     def __init__(self, inputs: Iterable[object], force: bool) -> None:

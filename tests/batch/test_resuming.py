@@ -145,6 +145,7 @@ def test_a_checkpoint_of_another_release_starts_afresh_with_its_seed(release, pa
     if release == "ours":
         del record["format"], record["max_samples"]
         record["book"] = "worked out in another way"
+        (partial(out) / "lock").touch()
     else:
         record["versions"]["jax"] = "0.1"
     (partial(out) / "identity.json").write_text(json.dumps(record))

@@ -50,7 +50,9 @@ def test_the_folder_is_synced_after_the_renaming(tmp_path, monkeypatch):
 
 def test_places_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
-    for path, message in {"": "is a folder", "file": "force=True", "file/below": "Cannot write"}.items():
+    (tmp_path / "loop").symlink_to("loop")
+    places = {"": "is a folder", "file": "force=True", "file/below": "Cannot write", "loop": "in a circle"}
+    for path, message in places.items():
         with pytest.raises(InputError, match=message):
             check_writable(tmp_path / path, force=False)
 
