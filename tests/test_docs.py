@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "portfolios/README.md"]
 BLOCK = re.compile(r"^```(\w+)(?: (.+))?\n((?s:.*?))^```$", re.MULTILINE)
-# These lines set up or test the project; test_install.py and the CI script run them.
+# These lines set up or test the project; the CI script runs them.
 SET_UP = re.compile(r"^(make |python3? -m venv|\. \.venv|pip install|pytest|\.ci/run).*$", re.MULTILINE)
 
 
