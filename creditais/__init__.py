@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from creditais.report.pages.report import write_report as write_report
     from creditais.sampling.settings import Tuning as Tuning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each module loads on first use, so that `creditais --help` pays for none of them.
 _EXPORTS = {

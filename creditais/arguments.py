@@ -1,4 +1,4 @@
-"""Users' arguments: how a message spells one, and the check that many of them share.
+"""Users' arguments: how a message spells one, and the checks that many of them share.
 
 A message names a setting by its Python keyword, and `setting` spells it for whoever is calling.
 """
@@ -31,11 +31,11 @@ def setting(name: str, value: Any = None) -> str:
     if not _AS_FLAGS.get():
         shown = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
         return name if value is None else f"{name}={shown}"
-    flag = "--" + "no-" * (value is False) + _SINGULAR.get(name, name).replace("_", "-")
+    word = "--" + "no-" * (value is False) + _SINGULAR.get(name, name).replace("_", "-")
     if value is None or isinstance(value, bool):
-        return flag
+        return word
     words = [f"{key}={item}" for key, item in value.items()] if isinstance(value, dict) else value
-    return " ".join(f"{flag} {shlex.quote(str(x))}" for x in (words if isinstance(words, list) else [words]))
+    return " ".join(f"{word} {shlex.quote(str(x))}" for x in (words if isinstance(words, list) else [words]))
 
 
 def by_caller(*, command: str, python: str) -> str:
@@ -52,3 +52,9 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{setting(name)} is {value!r}. Give a whole number from {least:,} to {most:,}.")
+
+
+def flag(value: Any, name: str) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{setting(name)} is {value!r}. Give True or False.")
+    return bool(value)

@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and operations on arrays that NumPy lacks."""
 
 from typing import Any
 
@@ -8,3 +8,40 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Array = NDArray[Any]
+
+
+def classes_of(*columns: Array) -> Ints:
+    """A number from 0 up for each row, shared by the rows that agree in every column."""
+    classes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        if (count := int(classes.max(initial=0)) + 1) == len(classes):
+            break
+        if (column != column[:1]).any():
+            classes = classes + count * np.unique(column, return_inverse=True)[1]
+            classes = np.unique(classes, return_inverse=True)[1] if count > 1 else classes
+    return classes
+
+
+def firsts(classes: Ints) -> Ints:
+    """The first row of each class."""
+    rows = np.empty(classes.max(initial=-1) + 1, np.int64)
+    rows[classes[::-1]] = np.arange(len(classes))[::-1]
+    return rows
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The runs start, start + 1, … of these lengths, one after another."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def thinned(sizes: Floats, most: int) -> tuple[Ints, Floats]:
+    """At most ``most`` rows, and how many each stands for: the largest, and evenly spaced others by size."""
+    if np.count_nonzero(sizes) <= most:
+        return np.flatnonzero(sizes), np.ones(np.count_nonzero(sizes))
+    largest = -np.sort(np.partition(-sizes, most)[:most])
+    rest = np.cumsum(largest[::-1])[::-1] + np.partition(sizes, -most)[:-most].sum()
+    spacings = rest / np.arange(most, 0, -1)  # if the rows before are all kept
+    chance = np.minimum(sizes / spacings[np.argmax(largest <= spacings)], 1)
+    rows = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 0.5)))
+    return rows, 1 / chance[rows]

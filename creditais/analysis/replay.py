@@ -1,87 +1,119 @@
 """The second pass: regenerate the scenarios that can reach the tail, and sum each group's part in them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from creditais.arguments import setting
 from creditais.arrays import Array, Floats, Ints
 from creditais.compute.executors import Mapper
-from creditais.errors import InputError
 from creditais.measures import WeightedSample
 from creditais.portfolio import Portfolio
-from creditais.sampling.proposal import Source, spans
-from creditais.simulator import REPLICATES, Outcome
-from creditais.simulator.simulator import rate_exposures
+from creditais.sampling import spans
+from creditais.sampling.proposal import Batch, Source
+from creditais.simulator import REPLICATES, Known, Payoffs, Simulator
+from creditais.simulator.attribution import Attribution
+from creditais.simulator.pool_attribution import PoolAttribution
+
+_PROBED = 64  # scenarios that are regenerated first, to find out cheaply whether that works
+_SAME_WEIGHT = 1e-3  # the kernel's likelihood ratios are float32
+
+
+class NotRegenerated(Exception):
+    """The scenarios come out differently: another release or another machine has made them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sharer:
+    """Sums of weight × loss × payoff by group, over drawn and pooled loans, with the amounts of ``book``."""
+
+    simulator: Simulator
+    book: Portfolio
+    group: Ints
+    groups: int
+
+    @cached_property
+    def drawn(self) -> Attribution:
+        return Attribution(self.simulator, self.book, self.group)
+
+    @cached_property
+    def pooled(self) -> PoolAttribution | None:
+        return self.simulator.pool and PoolAttribution(self.simulator, self.simulator.pool)
+
+    def partial_sums(self, known: Known, payoffs: Payoffs) -> tuple[Array, Array]:
+        return self.drawn.sums(known, payoffs), self.pooled.moments(
+            known, payoffs
+        ) if self.pooled else np.zeros(0)
+
+    def total(self, parts: Iterable[tuple[Array, Array]], payoffs: int) -> Array:
+        """By payoff, group and replicate."""
+        sums, moments = np.zeros((self.groups, payoffs, REPLICATES)), None
+        for drawn, pooled in parts:
+            sums[self.drawn.groups] += drawn
+            moments = pooled if moments is None else np.add(moments, pooled, out=moments)
+        if self.pooled is not None and moments is not None:
+            self.pooled.add_sums(moments, self.book, self.group, sums)
+        return sums.swapaxes(0, 1)
+
+
+class TailPayoffs(NamedTuple):
+    """Whether the loss is past the pivot, on it, and within ``width`` of it."""
+
+    width: float
+    tolerance: float  # losses this close are one atom
+
+    @property
+    def lowest(self) -> float:
+        return -self.width - self.tolerance
+
+    def __call__(self, excess: Floats) -> list[Array]:
+        distance = np.abs(excess)
+        return [excess > self.tolerance, distance <= self.tolerance, distance <= self.width + self.tolerance]
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A run's scenarios, and the group of each loan."""
+    """A run's scenarios, from number ``first`` of the source on."""
 
     source: Source
     first: int
-    exposures: Floats  # what `Simulator.rates` must be multiplied by
-    group: Ints
-    groups: int
-    reach: float  # the most that one default can add to a loss
-    largest: Floats  # the largest loan of each group
-    tolerance: float  # losses this close are one atom
+    sharer: Sharer
 
-    @classmethod
-    def of(cls, book: Portfolio, source: Source, first: int, group: Ints, groups: int) -> "Replay":
-        exposures = rate_exposures(book)
-        reach = np.bincount(book.obligor, np.maximum(exposures, 0)).max()
-        largest = np.zeros(groups)
-        np.maximum.at(largest, group, np.abs(exposures))
-        return cls(source, first, exposures, group, groups, float(reach), largest, 1e-12 * book.exposure)
+    @cached_property
+    def tolerance(self) -> float:
+        return 1e-12 * self.sharer.book.exposure  # ten times the rounding of a loss
+
+    def check(self, sample: WeightedSample) -> None:
+        size = min(_PROBED, sample.losses.size)
+        self.regenerated(0, sample.losses[:size], sample.weights[:size], np.arange(size))
+
+    def regenerated(self, start: int, losses: Floats, weights: Floats, chosen: Ints) -> Batch:
+        batch = self.source.batch(self.first + start, self.first + start + len(losses), chosen, details=True)
+        same = np.abs(batch.losses - losses[chosen]) <= 1e3 * self.tolerance + 1e-6 * np.abs(losses[chosen])
+        if not (same & np.isclose(batch.weights, weights[chosen], rtol=_SAME_WEIGHT, atol=0)).all():
+            raise NotRegenerated
+        return batch._replace(scenarios=batch.scenarios._replace(index=start + chosen))
 
 
-def second_pass(
-    sample: WeightedSample, replay: Replay, mapper: Mapper, var: float, atom_share: float, width: float
-) -> Floats:
-    """Sums by payoff (the tail, then the window), group and replicate, over the sample's size."""
-    size = max(replay.source.task_size, 4096)
+def second_pass(sample: WeightedSample, replay: Replay, mapper: Mapper, var: float, width: float) -> Floats:
+    """Sums by payoff of `TailPayoffs`, group and replicate, over the sample's size."""
     tasks = (
-        (start, sample.losses[start:stop], sample.weights[start:stop], var, atom_share, width)
-        for start, stop in spans(0, sample.losses.size, size)
+        (start, sample.losses[start:stop], sample.weights[start:stop], var, width)
+        for start, stop in spans(0, sample.losses.size, max(replay.source.task_size, 4096))
     )
-    total = np.zeros((replay.groups, 2, REPLICATES))
-    for sums in mapper(_replay, tasks):
-        total += sums
-    total /= sample.losses.size
-    return total.swapaxes(0, 1)
-
-
-def _replay(replay: Replay, task: tuple[int, Floats, Floats, float, float, float]) -> Array:
-    from scipy import sparse  # slow to import, and `show` seldom needs it
-
-    start, losses, weights, var, atom_share, width = task
-    sums = np.zeros((replay.groups, 2, REPLICATES), np.float32)
-    relevant = np.flatnonzero(losses + replay.reach >= var - width - replay.tolerance)
-    if not relevant.size:
-        return sums
-    chosen, real = _in_replicate_columns(relevant)
-    batch = replay.source.batch(replay.first + start, replay.first + start + len(losses), chosen)
-    same = np.abs(batch.losses - losses[chosen]) <= 1e3 * replay.tolerance
-    if not (same & np.isclose(batch.weights, weights[chosen], rtol=1e-3, atol=0)).all():
-        raise InputError(
-            "The scenarios of this run cannot be regenerated exactly: the file was changed, or made with "
-            f"other library versions or hardware. Repeat the run with {setting('by')} to get contributions."
-        )
-    outcome = Outcome(batch.losses - var, batch.weights * real, batch.posterior)
-    parameters = replay.tolerance, atom_share, width
-    for loans, rates in replay.source.simulator.rates(batch.scenarios, outcome, "tail", parameters):
-        groups, row = np.unique(replay.group[loans], return_inverse=True)
-        stakes = sparse.csr_array((replay.exposures[loans], (row, np.arange(len(loans)))))
-        sums[groups] += (stakes @ rates.reshape(len(loans), -1)).reshape(-1, *sums.shape[1:])
+    sums = replay.sharer.total(filter(None, mapper(_replay, tasks)), 3)
+    sums /= sample.losses.size
     return sums
 
 
-def _in_replicate_columns(places: Ints) -> tuple[Ints, Array]:
-    """Reorder and pad, so that entry k belongs to replicate k mod 32. Also, which entries are real."""
-    columns = [places[places % REPLICATES == replicate] for replicate in range(REPLICATES)]
-    table = np.full((max(map(len, columns)), REPLICATES), -1)
-    for replicate, column in enumerate(columns):
-        table[: len(column), replicate] = column
-    return np.where(table < 0, places[0], table).ravel(), table.ravel() >= 0
+def _replay(replay: Replay, task: tuple[int, Floats, Floats, float, float]) -> tuple[Array, Array] | None:
+    start, losses, weights, var, width = task
+    payoffs = TailPayoffs(width, replay.tolerance)
+    relevant = np.flatnonzero(losses + replay.sharer.drawn.reach - var >= payoffs.lowest)
+    if not relevant.size:
+        return None
+    return replay.sharer.partial_sums(
+        replay.regenerated(start, losses, weights, relevant).known(var), payoffs
+    )

@@ -9,18 +9,29 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from creditais import __version__
-from creditais.analysis.contributions import Contributions, contributions
+from creditais.analysis.contributions import Contributions
+from creditais.analysis.euler import euler_shares
+from creditais.analysis.replay import NotRegenerated
 from creditais.arrays import Floats
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Executor
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
 from creditais.measures.sample import share_estimates
 from creditais.portfolio import Portfolio, asrf_loss
-from creditais.sampling import Learning, Plan, Settings, Source, Stream, sample_options, unseen_warnings
-from creditais.simulator import Simulator
+from creditais.sampling import (
+    Learning,
+    Plan,
+    Problem,
+    Settings,
+    Stream,
+    drive,
+    sample_options,
+    unseen_warnings,
+)
 
 
 @cache
@@ -72,11 +83,36 @@ class Run(WeightedSample):
     def measures(self) -> list[dict[str, Any]]:
         return measure_rows(self, self.request, simulated=self.samples)
 
-    @cached_property
+    @property
     def warnings(self) -> list[str]:
-        unseen = unseen_warnings(self.book, self, self.request)
-        of_shares = [] if self.shares is None else self.shares.warnings
-        return [*self.plan.warnings, *measure_warnings(self, self.request), *unseen, *of_shares]
+        return self.own_warnings + ([] if self.shares is None else self.shares.warnings)
+
+    @cached_property
+    def own_warnings(self) -> list[str]:
+        """All but those of the contributions."""
+        request, pooling = self.request, self.plan.pooling
+        found = [
+            *self.plan.warnings,
+            *measure_warnings(self, request),
+            *unseen_warnings(self.book, self, request),
+        ]
+        return found + ([] if pooling is None else pooling.warnings(self, request))
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.book.notes, *([] if self.shares is None else self.shares.notes)]
+
+    @cached_property
+    def pooling(self) -> dict[str, Any]:
+        """The pooled ``obligors``, their gross ``exposure``, and the relative ``error`` from that."""
+        pooling, book = self.plan.pooling, self.book
+        if pooling is None:
+            return {"obligors": 0, "exposure": 0.0, "error": 0.0}
+        exposure, error = (
+            np.abs(book.ead) @ pooling.pooled[book.obligor],
+            pooling.relative_error(self, self.request),
+        )
+        return {"obligors": int(pooling.pooled.sum()), "exposure": float(exposure), "error": error}
 
     @cached_property
     def asrf(self) -> list[dict[str, Any]]:
@@ -98,7 +134,7 @@ class Run(WeightedSample):
 
     def contributions(self, by: str, *, threads: int | None = None, client: Any = None) -> Contributions:
         """Share out the expected loss, VaR and ES by a column, and keep the result as ``shares``."""
-        return share_out(self, Simulator.of(self.book), by, executor_for(threads, client))
+        return share_out(self, Problem(self.book, self.request), by, executor_for(threads, client))
 
     def summary(self) -> dict[str, Any]:
         """The JSON document of `creditais run`, without its file."""
@@ -113,7 +149,8 @@ class Run(WeightedSample):
             "by": None if self.shares is None else self.shares.by,
             "contributions": [] if self.shares is None else self.shares.rows(),
             "warnings": self.warnings,
-            "notes": list(self.book.notes),
+            "notes": self.notes,
+            "pooling": self.pooling,
         }
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -123,9 +160,16 @@ class Run(WeightedSample):
         save_run(self, Path(path))
 
 
-def share_out(run: Run, simulator: Simulator, by: str, executor: Executor) -> Contributions:
-    source = Source(simulator, run.plan.proposal, Stream(run.seed))
+def share_out(run: Run, problem: Problem, by: str, executor: Executor) -> Contributions:
+    """From the run's own scenarios, or from fresh ones where those cannot be regenerated."""
+
+    def shares(plan: Plan, sample: WeightedSample) -> Contributions:
+        source = plan.source(problem, Stream(run.seed))
+        return euler_shares(run, sample, source, plan.first, by, run.request.alpha, executor)
+
     with threadpool_limits(1):
-        run.shares = contributions(run, run.book, source, run.plan.first, by, run.request.alpha, executor)
-    vars(run).pop("warnings", None)  # they are worked out again, with those of these shares
+        try:
+            run.shares = shares(run.plan, run)
+        except NotRegenerated:
+            run.shares = replace(shares(*drive(problem, run.settings, executor)), afresh=True)
     return run.shares

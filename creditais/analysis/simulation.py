@@ -42,7 +42,7 @@ class Job:
         run = Run(self.book, self.request, self.settings, plan, (sample.losses, sample.weights), origin)
         share_estimates(sample, run)
         if self.by is not None:
-            share_out(run, problem.simulator, self.by, executor)
+            share_out(run, problem, self.by, executor)
         return run
 
 
@@ -64,6 +64,7 @@ def simulate(
     tuning: Tuning | None = None,
     threads: int | None = None,
     client: Any = None,
+    pooling: bool = True,
 ) -> Run:
     """Simulate a book, aiming at the measures named. Look at the result's ``warnings`` before using it.
 
@@ -79,7 +80,8 @@ def simulate(
         by: A column to share out the risk by; the result is in ``shares``.
         tuning: Overrides for the Robbins–Monro learner.
         threads, client: How many threads compute, by default enough for all cores; or a Dask client.
+        pooling: Let ``auto`` draw the small names as one sum, as far as the precision allows.
     """
     request = Request(alpha, thresholds, ubsr, bregman, normalisation, settle)
-    settings = checked_settings(method, seed, samples, precision, max_samples, tuning)
+    settings = checked_settings(method, seed, samples, precision, max_samples, tuning, pooling)
     return Job(book, request, settings, by).run(executor_for(threads, client))

@@ -90,13 +90,14 @@ def study(
     tuning: Tuning | None = None,
     threads: int | None = None,
     client: Any = None,
+    pooling: bool = True,
 ) -> Study:
     """Repeat each method, and crude sampling, with independent seeds. Other arguments are as for `simulate`.
 
     ``methods`` may also name ``literal``: ``ais`` with the raw gradient. ``samples`` is 10,000 by default.
     """
     samples = DEFAULT_SAMPLES if samples is None and precision is None else samples
-    settings = checked_settings("auto", seed, samples, precision, tuning=tuning)
+    settings = checked_settings("auto", seed, samples, precision, tuning=tuning, pooling=pooling)
     problem = Problem(book, Request(alpha, thresholds, ubsr))
     return run_study(problem, settings, methods, replications, executor_for(threads, client))
 
@@ -149,7 +150,7 @@ def _design(
         reference = Settings("auto", seed, min(max(longer * crude_samples, 100_000), _LONGEST_REFERENCE))
     else:
         reference = Settings("auto", seed, None, settings.precision / longer**0.5, _LONGEST_REFERENCE)
-    long = drive(problem, reference, executor).sample
+    long = drive(problem, replace(reference, pooling=settings.pooling), executor).sample
     levels = [long.var(alpha).value for alpha in problem.request.alpha]
     thresholds = sorted({*problem.request.thresholds, *filter(np.isfinite, levels)})
     measured = replace(problem.request, thresholds=tuple(thresholds))

@@ -43,7 +43,7 @@ def command(
         print_messages("Note", seal_notes(file))
         run = run.with_measures(**asdict(load_request(options, run.request)))
         if by is not None and (run.shares is None or run.shares.by != by):
-            run.contributions(by)
+            print_messages("Note", run.contributions(by).notes)
         if csv is not None and run.shares is None:
             raise InputError(
                 "--csv writes contributions, and this run has none. Add --by COLUMN, such as --by id."

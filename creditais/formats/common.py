@@ -6,13 +6,15 @@ from creditais.analysis.run import Origin
 from creditais.formats.records import Record
 from creditais.measures import Request
 from creditais.portfolio import Factors, Portfolio
+from creditais.portfolio.book import Migration
 from creditais.sampling.settings import Settings, Tuning
 from creditais.store.hdf5 import Tree, texts
 
-_BOOK = Record("ead lgd lgd_sd obligor ids pd df source notes")
+_BOOK = Record("ead lgd lgd_sd obligor ids pd df source notes downturn_lgd link")
 _FACTORS = Record("names correlation loadings sector")
+_MIGRATION = Record("ratings matrix rating values")
 _REQUEST = Record("ubsr bregman normalisation settle")
-_SETTINGS = Record("method seed samples precision max_samples")
+_SETTINGS = Record("method seed samples precision max_samples pooling")
 _TUNING = Record("q1 q2 components gain step_exponent batch_size radius raw_gradient")
 _ORIGIN = Record("seconds created versions")
 
@@ -22,6 +24,7 @@ def book_tree(book: Portfolio) -> Tree:
     columns = {str(number): values for number, values in enumerate(book.columns.values())}
     return _BOOK.write(book) | {
         "factors": _FACTORS.write(book.factors),
+        "migration": book.migration and _MIGRATION.write(book.migration),
         "columns": {"headers": texts(book.columns), **columns},
         "roles": {"role": texts(book.roles), "header": texts(book.roles.values())},
     }
@@ -51,12 +54,14 @@ def read_common(tree: Tree) -> tuple[Portfolio, Request, Settings, Origin]:
 
 def _read_book(tree: Tree) -> Portfolio:
     factors, columns, roles = tree["factors"], tree["columns"], tree["roles"]
+    rated = tree.get("migration")
     lengths = {len(tree[name]) for name in ("ead", "lgd", "lgd_sd", "obligor")}
     if len(lengths) > 1 or len(tree["pd"]) != tree["obligor"].max() + 1:
         raise ValueError("the columns of the book differ in length")
     return Portfolio(
         **_BOOK.read(tree | {"notes": tuple(tree["notes"])}),
         factors=Factors(**_FACTORS.read(factors | {"names": tuple(factors["names"])})),
+        migration=rated and Migration(**_MIGRATION.read(rated | {"ratings": tuple(rated["ratings"])})),
         columns={header: columns[str(number)] for number, header in enumerate(columns["headers"])},
         roles=dict(zip(roles["role"], roles["header"], strict=True)),
     )

@@ -9,7 +9,7 @@ from creditais.errors import InputError
 from creditais.store.hdf5 import Tree, opened, read_tree, texts, write_tree
 from creditais.store.seal import seal_notes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_stored(path: Path, kind: str, tree: Tree) -> None:

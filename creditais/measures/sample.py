@@ -138,6 +138,14 @@ def estimator_of(sample: WeightedSample, normalisation: str | None = None) -> Es
     return sample._estimators[normalisation]
 
 
+def first_scenarios(sample: WeightedSample, size: int) -> WeightedSample:
+    options = {
+        name: getattr(sample, name)
+        for name in ("normalisation", "settle", "replicates", "mean", "unit", "support")
+    }
+    return WeightedSample(sample.losses[:size], sample.weights[:size], **options)
+
+
 def share_estimates(known: WeightedSample, same: WeightedSample) -> None:
     """Let a sample of the same scenarios and the same book use what has been computed from the first."""
     same._estimators = known._estimators

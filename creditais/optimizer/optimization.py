@@ -135,6 +135,7 @@ def optimize(
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    pooling: bool = True,
 ) -> Optimum:
     """Scale each group's exposures so that the shortfall risk is least. Look at the result's ``warnings``.
 
@@ -148,10 +149,10 @@ def optimize(
         ignore_margin: Let the income change.
         iterations: The number of steps. By default the descent goes on until it has settled.
         alpha, samples, precision, max_samples: As for `simulate`, for the runs before and after.
-        seed, threads: As for `simulate`.
+        seed, threads, pooling: As for `simulate`.
         progress: Called after each step with the steps done and the steps now expected.
     """
-    settings = checked_settings("auto", seed, samples, precision, max_samples)
+    settings = checked_settings("auto", seed, samples, precision, max_samples, pooling=pooling)
     steps = checked_iterations(iterations)
     job, executor = Job(book, Request(alpha, ubsr=ubsr), settings), executor_for(threads)
     if len(job.request.ubsr) != 1:
@@ -161,7 +162,9 @@ def optimize(
     descent = Descent(mandate.start)
     if not mandate.region.is_point(mandate.start):
         widths = mandate.region.upper - mandate.region.lower
-        objective = Reweighting(mandate.grouping, widths, shortfall, Stream(settings.seed), executor)
+        objective = Reweighting(
+            mandate.grouping, widths, shortfall, Stream(settings.seed), executor, settings.pooling
+        )
         with threadpool_limits(1):
             descent = descend(objective, mandate.region, mandate.start, steps, BATCH, progress)
     new_job = replace(job, book=mandate.grouping.scaled(descent.point))

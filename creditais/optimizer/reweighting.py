@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from creditais.analysis.replay import Sharer
 from creditais.arrays import Floats, Ints
 from creditais.compute.executors import Executor
 from creditais.errors import InputError
@@ -12,13 +14,19 @@ from creditais.measures import Request, Shortfall
 from creditais.optimizer.descent import Common, Slope
 from creditais.optimizer.sensitivity import effective_count
 from creditais.portfolio import Portfolio
-from creditais.sampling import Batch, Problem, Proposal, Source, Stream, checked_settings, make_plan, spans
-from creditais.simulator import Outcome, Scenarios
-from creditais.simulator.simulator import rate_exposures
+from creditais.sampling import (
+    Plan,
+    Problem,
+    Stream,
+    checked_settings,
+    make_plan,
+    spans,
+)
 
 BATCH = 2048  # scenarios in the first step
 _TASK = 1280  # scenarios; fixed, so that the result does not depend on the threads
 _FAR = 0.1  # the share of the exposure that may move before the sampler is aimed again
+_PLANNED = 2**16  # scenarios that a sampler is aimed for: about those of the descent's last stage
 _BATCHES, _PLANS = range(2)
 
 
@@ -38,7 +46,11 @@ class Grouping:
         return np.bincount(self.group, by_loan, self.count).astype(np.float64)
 
     def scaled(self, multipliers: Floats) -> Portfolio:
-        return replace(self.book, ead=self.book.ead * multipliers[self.group] + 0.0)
+        book, by_loan = self.book, multipliers[self.group]
+        migration = book.migration and replace(
+            book.migration, values=book.migration.values * by_loan[:, None]
+        )
+        return replace(book, ead=book.ead * by_loan + 0.0, migration=migration)
 
 
 @dataclass(eq=False)
@@ -50,7 +62,8 @@ class Reweighting:
     shortfall: Shortfall
     stream: Stream
     executor: Executor
-    _aim: tuple[Floats, Proposal] | None = None
+    pooling: bool = True
+    _aim: tuple[Floats, Plan] | None = None
     _problems: list[tuple[Floats, Problem]] = field(default_factory=list)
 
     @cached_property
@@ -61,8 +74,10 @@ class Reweighting:
 
     def draw(self, point: Floats, step: int, size: int) -> Common:
         if self._aim is None or self._is_stale(self._aim[0], point, step):
-            settings = checked_settings(seed=self.stream.child_seed(_PLANS, step))
-            self._aim = point, make_plan(self._problem(point), settings).proposal
+            settings = checked_settings(
+                seed=self.stream.child_seed(_PLANS, step), samples=_PLANNED, pooling=self.pooling
+            )
+            self._aim = point, make_plan(self._problem(point), settings)
         return partial(self._slope, self._aim[1], Stream(self.stream.child_seed(_BATCHES, step)), size)
 
     def metric(self, common: Common, point: Floats, slope: Slope) -> Floats:
@@ -87,66 +102,50 @@ class Reweighting:
         self._problems = [*self._problems[-1:], (point, Problem(self.grouping.scaled(point), self.request))]
         return self._problems[-1][1]
 
-    def _slope(self, proposal: Proposal, stream: Stream, size: int, point: Floats) -> Slope:
-        problem = self._problem(point)
-        source = Source(problem.simulator, proposal, stream)
+    def _slope(self, plan: Plan, stream: Stream, size: int, point: Floats) -> Slope:
+        problem, grouping = self._problem(point), self.grouping
+        source = plan.source(problem, stream)
+        sharer = Sharer(source.simulator, grouping.book, grouping.group, grouping.count)
         with self.executor.sharing(source) as mapper:
-            batches = list(mapper(lambda source, span: source.batch(*span), spans(0, size, _TASK)))
+            batches = list(
+                mapper(lambda source, span: source.batch(*span, details=True), spans(0, size, _TASK))
+            )
             losses, weights = np.hstack([(batch.losses, batch.weights) for batch in batches])
-            risk = problem.sample(losses, weights, proposal.replicates).ubsr(self.shortfall)
-            payoff = _Payoff.of(self.shortfall, losses, weights, risk.value, problem.book)
-            rates = sum(mapper(payoff.rates, batches))
-        gradient = self.grouping.sums(rates * rate_exposures(self.grouping.book)) / payoff.terms.sum()
+            risk = problem.sample(losses, weights, plan.proposal.replicates).ubsr(self.shortfall)
+            pivot, slope = _Slope.of(self.shortfall, losses, weights, risk.value)
+            with np.errstate(over="ignore", invalid="ignore"):  # the threads inherit it
+                sums = sharer.total(
+                    mapper(lambda _, x: sharer.partial_sums(x.known(pivot), slope), batches), 1
+                )
+                terms = weights * slope(losses - pivot)[0]
+                gradient = sums[0].sum(axis=1) / terms.sum()
         if not np.isfinite(gradient).all():
             raise InputError(
                 f"The shortfall risk {self.shortfall.spec} hinges on losses too extreme to sample. "
                 "Use a smaller parameter or a larger unit."
             )
-        return Slope(risk, gradient, effective_count(payoff.terms))
+        return Slope(risk, gradient, effective_count(terms))
 
 
-@dataclass(frozen=True, eq=False)
-class _Payoff:
-    """w ℓ′ up to a factor, chosen so that the largest term is near 1 and the kernel's float32 holds it."""
+class _Slope(NamedTuple):
+    """The `Payoffs` ℓ′, up to a factor that keeps the terms that matter near 1."""
 
     shortfall: Shortfall
-    pivot: float
-    weight: float
-    terms: Floats
-    relevant_from: float  # below this loss, one more default cannot make ℓ′ positive
-    loans: int
 
     @classmethod
-    def of(
-        cls, shortfall: Shortfall, losses: Floats, weights: Floats, risk: float, book: Portfolio
-    ) -> "_Payoff":
-        excess, floor = losses - risk, -np.inf
-        with np.errstate(divide="ignore", over="ignore"):
-            if shortfall.family == "exp":
-                rate = shortfall.parameter / shortfall.unit
-                logs = np.log(weights) + rate * excess
-                top = int(logs.argmax())
-                scaled, pivot = replace(shortfall, parameter=1.0, unit=1 / rate), losses[top]
-            else:
-                if not excess.max() > 0:  # a loss that is 0 for certain is its own shortfall risk
-                    risk, excess = risk - shortfall.unit, excess + shortfall.unit
-                slopes = shortfall.slope(excess / excess.max())
-                logs = np.log(weights * slopes)
-                top = int(logs.argmax())
-                scaled, pivot = replace(shortfall, unit=excess[top]), risk
-                floor = risk - np.bincount(book.obligor, np.maximum(rate_exposures(book), 0)).max()
-        with np.errstate(invalid="ignore"):
-            return cls(scaled, pivot, weights[top], np.exp(logs - logs[top]), floor, len(book.ead))
+    def of(cls, shortfall: Shortfall, losses: Floats, weights: Floats, risk: float) -> tuple[float, "_Slope"]:
+        """And its pivot."""
+        if shortfall.family == "exp":
+            with np.errstate(divide="ignore", over="ignore"):
+                top = np.argmax(np.log(weights) + shortfall.parameter / shortfall.unit * (losses - risk))
+            return float(losses[top]), cls(shortfall)
+        if not losses.max() > risk:  # a loss that is 0 for certain is its own shortfall risk
+            risk -= shortfall.unit
+        return risk, cls(replace(shortfall, unit=losses.max() - risk))
 
-    def rates(self, source: Source, batch: Batch) -> Floats:
-        """By loan, the sum of the terms times its default, which is integrated out."""
-        kept, drawn = np.flatnonzero(batch.losses >= self.relevant_from), batch.scenarios
-        rates = np.zeros(self.loans)
-        if kept.size:
-            scenarios = Scenarios(drawn.key, drawn.index[kept], drawn.z[:, kept], drawn.twist[kept])
-            weights = np.minimum(batch.weights[kept], 1e30 * self.weight) / self.weight
-            outcome = Outcome(batch.losses[kept] - self.pivot, weights, batch.posterior[:, kept])
-            payoff = self.shortfall.family, (self.shortfall.unit, self.shortfall.parameter)
-            for loans, sums in source.simulator.rates(scenarios, outcome, *payoff):
-                rates[loans] = sums.sum(axis=(1, 2))
-        return rates
+    @property
+    def lowest(self) -> float:
+        return -np.inf if self.shortfall.family == "exp" else 0.0
+
+    def __call__(self, excess: Floats) -> list[Floats]:
+        return [self.shortfall.slope(excess / self.shortfall.unit)]

@@ -68,6 +68,11 @@ size_options = together(
         "--max-samples", metavar="N", help="Where a run to a precision gives up. Default: 50 million."
     ),
     click.option("--seed", metavar="S", help="Decides the result. Default: a fresh one, printed and stored."),
+    click.option(
+        "--pooling/--no-pooling",
+        default=True,
+        help="Let auto draw the small names as one sum, as far as the precision allows. Default: on.",
+    ),
 )
 tuning_options = together(
     click.option("--q1", type=float, metavar="LOSS", help="Learner: the moderate loss that it starts from."),
@@ -110,7 +115,9 @@ def load_settings(options: dict[str, Any]) -> Settings:
         **{entry.name: options.pop(entry.name) for entry in fields(Tuning) if entry.name in options}
     )
     given = {name: options.pop(name, None) for name in ("seed", "samples", "precision", "max_samples")}
-    return checked_settings(options.pop("method", "auto"), tuning=tuning, **given)
+    return checked_settings(
+        options.pop("method", "auto"), tuning=tuning, pooling=options.pop("pooling"), **given
+    )
 
 
 def load_job(options: dict[str, Any]) -> Job:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
+from creditais.portfolio.steps import mean_steps_of
 
 _LOWEST_PD = 1e-5  # the maturity adjustment has a pole at a PD of 2.9e-6
 
@@ -23,8 +24,9 @@ def asrf_loss(book: Portfolio, alpha: float) -> float:
     Each obligor keeps the share of its variance that the factors explain. As in the Basel formula, every
     obligor suffers when the factor falls, whatever the sign of its loading, and ``df`` plays no part.
     """
-    stressed = _stressed_pd(book.pd, book.factors.systematic_variance().clip(0, 1), alpha)
-    return float((book.default_losses() * stressed).sum())
+    steps = mean_steps_of(book)
+    correlation = book.factors.systematic_variance().clip(0, 1)[steps.obligor]
+    return float(steps.loan_means(_stressed_pd(steps.chance, correlation, alpha)).sum())
 
 
 def irb_capital(

@@ -35,12 +35,26 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
+class Migration:
+    """The ratings that an obligor may end in, from the lowest above default up, and the loans' values there.
+
+    ``matrix`` has a row for each rating today, with the probabilities of the ratings given no default.
+    """
+
+    ratings: tuple[str, ...]
+    matrix: Floats
+    rating: Ints  # of each obligor, today
+    values: Floats  # a row for each loan
+
+
+@dataclass(frozen=True, eq=False)
 class Portfolio:
     """A loan book, ready to simulate. Build one with `read_portfolio`, which checks it.
 
     ``ead``, ``lgd``, ``lgd_sd``, ``obligor`` and the text ``columns`` have one entry per loan;
     ``ids``, ``pd`` and ``factors`` have one per obligor. ``columns`` holds the table's other columns
     under their headers, and ``roles`` the header that each role, such as ``ead``, was read from.
+    Obligors with the same ``link``, which is the position of the first of them, share their own noise.
     """
 
     ead: Floats
@@ -55,6 +69,9 @@ class Portfolio:
     source: str = "arrays"
     notes: tuple[str, ...] = ()
     roles: Mapping[str, str] = field(default_factory=dict)
+    migration: Migration | None = None
+    downturn_lgd: bool = False
+    link: Ints | None = None
 
     @staticmethod
     def from_frame(
@@ -102,11 +119,30 @@ class Portfolio:
 
     @property
     def expected_loss(self) -> float:
-        return float((self.default_losses() * self.pd).sum())
+        if self.migration is None:
+            return float((self.default_losses() * self.pd).sum())
+        chances = np.diff(self.cumulative_chances(), axis=1, prepend=0, append=1)
+        return float((self.state_losses() * chances[self.obligor]).sum())
 
     def default_losses(self) -> Floats:
         """Each obligor's mean loss if it defaults."""
-        return np.bincount(self.obligor, self.ead * self.lgd, self.obligors).astype(np.float64)
+        return np.bincount(self.obligor, self.state_losses()[:, 0], self.obligors).astype(np.float64)
+
+    def state_losses(self) -> Floats:
+        """Each loan's mean loss in default, and then in each rating from the lowest up or in survival."""
+        if self.migration is None:
+            return np.stack([self.ead * self.lgd, np.zeros(len(self.ead))]).T
+        values = self.migration.values
+        unchanged = values[np.arange(len(values)), self.migration.rating[self.obligor]]
+        return np.column_stack([unchanged - self.ead + self.ead * self.lgd, unchanged[:, None] - values])
+
+    def cumulative_chances(self) -> Floats:
+        """Each obligor's probability of ending in each state of `state_losses` but the last, or below it."""
+        pd = self.pd[:, None]
+        if self.migration is None:
+            return pd
+        above = np.cumsum(self.migration.matrix[:, ::-1], axis=1)[:, -2::-1][self.migration.rating]
+        return np.column_stack([pd, np.maximum(1 - (1 - pd) * above, pd)])
 
     def groups(self, column: str) -> tuple[list[str], Ints]:
         """The distinct values of a column, named by its header or role, and each loan's position among them.

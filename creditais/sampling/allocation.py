@@ -1,24 +1,33 @@
 """How many scenarios each cell of a stratified proposal should get, judged from pilot scenarios.
 
 The aim is the smallest sum over the measures of priority × variance / the least variance that the measure
-could have alone. A cell's mass grows or shrinks
-until it is proportional to the share of the variance that the cell causes, which is Neyman's allocation.
+could have alone. A cell's mass grows or shrinks until it is proportional to the share of the variance that
+the cell causes, which is Neyman's allocation.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from creditais.arrays import Floats, Ints
 from creditais.measures import Request, Shortfall, WeightedSample
-from creditais.sampling.stratified import CENTRES, NATURAL, bins, density
+from creditais.sampling.stratified import BINS, CENTRES, Slabs
 
-DEFENSIVE = 0.08  # plain scenarios: no weight can exceed 1 / DEFENSIVE
-_BROAD = 0.03  # spread over the whole tail, for what the pilots missed and for measures asked later
+# Shares of the scenarios.
+_PLAIN = 0.08  # as in the model: no weight can exceed one over this, and the body of the losses stays usable
+_BROAD = 0.03  # over the whole tail, for what the pilots missed and for later questions; twice with twists
 _NEIGHBOURING = 0.15  # spread thinly around the cells that the pilots favour
+_BANDS = 0.25  # of the broad ones, where there are bands
+# A quantile is harder to pin down than a mean, and the precision that is asked for binds it first.
 _PRIORITY = {"var": 1.0, "threshold": 1.0, "es": 0.4, "ubsr": 0.3}
+_DEPTHS = 1e-7, 0.05  # of a tail, between which its priority falls as the fourth root
 _UNSTRATIFIED = 0.02  # the share of a payoff's square that stays as variance, since cells have few points
+_TRUSTED = 5  # effective scenarios, at which half of the mass follows the pilots
+_ROUNDS, _REWEIGHING = 15, (3, 6, 9)  # each goes half the way in logs; in these the measures are weighed anew
+_MOST_EXCESS = 20  # of one measure's variance over its least, so that a hopeless one does not take all
+# Standard deviations along a ray: over which pilots' evidence is smoothed, and over which neighbours spread.
+_SMOOTHING, _SPREADING = 0.14, 0.4
+_BEFORE, _BEYOND = 1.3, 0.5  # how far the broad mass reaches past the measures' radii
 
 
 def _smoother(kernel: Floats) -> Floats:
@@ -27,27 +36,29 @@ def _smoother(kernel: Floats) -> Floats:
 
 
 _GAPS = np.abs(CENTRES - CENTRES[:, None])
-_NEAR = _smoother(np.exp(-((_GAPS / 0.14) ** 2) / 2))
-_FAR = _smoother(np.exp(-_GAPS / 0.4))
+_NEAR = _smoother(np.exp(-((_GAPS / _SMOOTHING) ** 2) / 2))
+_FAR = _smoother(np.exp(-_GAPS / _SPREADING))
 
 
-def broad_mass(rarity: Floats, twist_count: int, reach: tuple[float, float]) -> Floats:
-    """Level across all radii that may matter on each ray, and fading on both sides.
+def broad_mass(rarity: Floats, bands: int, twist_count: int, reach: tuple[float, float]) -> Floats:
+    """Level across all radii that may matter on each ray, and fading on both sides; level across a band.
 
     With twisting, the obligors' own noise may do all the work, so the level part starts from 0.
     """
     start, end = (np.sqrt(radius**2 + 2 * rarity)[:, None, None] for radius in reach)
-    start = np.maximum(start - 1.3, 0) * (twist_count == 1)
-    outside = np.maximum(np.maximum(start - CENTRES, CENTRES - end - 0.5), 0)
-    shape = np.exp(-(outside**2)) + 1e-3 * (CENTRES > 0)
-    shares = np.exp(-rarity / 4)[:, None, None] * np.ones((twist_count, 1))
-    mass: Floats = shares / shares.sum() * shape / shape.sum(axis=2, keepdims=True)
-    return mass
+    start = np.maximum(start - _BEFORE, 0) * (twist_count == 1)
+    outside = np.maximum(np.maximum(start - CENTRES, CENTRES - end - _BEYOND), 0)
+    shape = np.exp(-(outside**2)) + 1e-3 * (CENTRES > 0)  # no far bin is quite empty
+    shares = np.exp(-rarity / 4)[:, None, None] * np.ones((twist_count, 1))  # the root of Neyman's share
+    mass = shares / shares.sum() * shape / shape.sum(axis=2, keepdims=True)
+    banded = np.zeros((bands, twist_count, BINS))
+    banded[..., 1:-1] = _BANDS / max(banded[..., 1:-1].size, 1)
+    return np.concatenate([mass * (1 - banded.sum()), banded])
 
 
-def with_plain_share(mass: Floats) -> Floats:
-    mass = (1 - DEFENSIVE) * mass / float(mass.sum())
-    mass[0, 0] += DEFENSIVE * NATURAL
+def with_plain_share(slabs: Slabs, mass: Floats) -> Floats:
+    mass = (1 - _PLAIN) * mass / float(mass.sum())
+    mass[0, 0] += _PLAIN * slabs.natural[0]
     return mass
 
 
@@ -63,7 +74,7 @@ def payoffs(sample: WeightedSample, request: Request) -> tuple[Floats, Floats, f
     effective = means**2 / (table**2 @ sample.weights**2).clip(1e-300)
     # The same relative error in a probability moves a quantile more where the tail is shallow.
     depth = means**2 / (table**2 @ sample.weights).clip(1e-300) / len(sample.losses)
-    priorities = np.array([priority for priority, _ in seen]) * depth.clip(1e-7, 0.05) ** 0.25
+    priorities = np.array([priority for priority, _ in seen]) * depth.clip(*_DEPTHS) ** 0.25
     return table, priorities, float(effective.min(initial=np.inf)) if len(seen) == len(rows) else 0.0
 
 
@@ -91,7 +102,8 @@ def _payoff_rows(sample: WeightedSample, request: Request) -> list[tuple[float, 
 class PilotSample:
     """Pilot scenarios, a column each, from which the variance of any masses can be estimated."""
 
-    along: Floats  # by ray
+    slabs: Slabs
+    bins: Ints  # by ray
     ratios: Floats  # the likelihood ratio of the defaults, by twist
     weights: Floats
     payoffs: Floats  # by measure
@@ -101,60 +113,53 @@ class PilotSample:
     @property
     def unexplored(self) -> float:
         """The share of the scenarios that should not follow pilots that saw so little."""
-        return min(5 / (5 + self.effective), 0.5)
+        return min(_TRUSTED / (_TRUSTED + self.effective), 0.5)
 
     def allocate(self, broad: Floats) -> tuple[Floats, float]:
         """The best masses for the twists that ``broad`` has, and the geometric mean of their variances."""
-        twist_count = broad.shape[1]
-        squares = self.weights * (self.payoffs**2 if twist_count > 1 else self._residual_squares)
-        free, emphasis = broad, self.priorities
-        spread = self.unexplored + (_BROAD if twist_count == 1 else 2 * _BROAD)
-        for turn in range(15):
-            mass = with_plain_share(spread * broad + (1 - spread) * free)
-            terms = squares / self._density(mass)
+        twisted = broad.shape[1] > 1
+        squares = self.weights * (self.payoffs**2 if twisted else self._residual_squares)
+        count, seen = len(self.weights), squares.any(axis=0)
+        tail = replace(self, bins=self.bins[:, seen], ratios=self.ratios[: broad.shape[1], seen])
+        free, emphasis, squares = broad, self.priorities, squares[:, seen]
+        spread = self.unexplored + _BROAD * (1 + twisted)
+        for turn in range(_ROUNDS):
+            mass = with_plain_share(self.slabs, spread * broad + (1 - spread) * free)
+            density = tail._density(mass)
+            terms = squares / density
             terms /= terms.sum(axis=1, keepdims=True).clip(1e-300)
-            if turn in (3, 6, 9):
-                emphasis = np.sqrt(emphasis * self.priorities * self._excess_variances(mass, terms))
-            free = np.sqrt(
-                free * (self._variance_by_cell(mass, emphasis @ terms) * free / mass.clip(1e-300) @ _NEAR)
-            )
+            if turn in _REWEIGHING:  # by each measure's variance over what it would be if it alone counted
+                least = [
+                    np.sqrt(mass * (tail._by_cell(mass, row / density) @ _NEAR)).sum() ** 2 for row in terms
+                ]
+                emphasis = np.sqrt(emphasis * self.priorities / np.clip(least, 1 / _MOST_EXCESS, 1))
+            caused = tail._by_cell(mass, emphasis @ terms / density)
+            free = np.sqrt(free * (caused * free / mass.clip(1e-300) @ _NEAR))
             free = free / free.sum() if free.any() else broad
-        mass = with_plain_share(
-            spread * broad + (1 - spread) * ((1 - _NEIGHBOURING) * free + _NEIGHBOURING * free @ _FAR)
-        )
-        variances = (squares / self._density(mass)).mean(axis=1)
-        if twist_count > 1:
-            variances = np.maximum(
-                variances - (self.weights * self.payoffs).mean(axis=1) ** 2, variances / 10
-            )
+        free = (1 - _NEIGHBOURING) * free + _NEIGHBOURING * free @ _FAR
+        mass = with_plain_share(self.slabs, spread * broad + (1 - spread) * free)
+        variances = (squares / tail._density(mass)).sum(axis=1) / count
+        if twisted:  # second moments so far; the difference is noisy where it is small
+            variances = np.maximum(variances - (self.payoffs @ self.weights / count) ** 2, variances / 10)
         return mass, float(np.exp(np.average(np.log(variances.clip(1e-300)), weights=self.priorities)))
 
-    def _excess_variances(self, mass: Floats, terms: Floats) -> Floats:
-        """Each measure's variance over what it would be with all scenarios placed for its sake."""
-        best = [np.sqrt(mass * (self._variance_by_cell(mass, row) @ _NEAR)).sum() ** 2 for row in terms]
-        excess: Floats = 1 / np.clip(best, 0.05, 1)
-        return excess
-
-    @cached_property
-    def _places(self) -> Ints:
-        return bins(self.along)
-
     def _density(self, mass: Floats) -> Floats:
-        total: Floats = (density(mass, self._places) * self.ratios[: mass.shape[1]]).sum(axis=0)
-        return total
+        return np.asarray(np.einsum("ts,ts->s", self.slabs.density(mass, self.bins), self.ratios))
 
-    def _variance_by_cell(self, mass: Floats, terms: Floats) -> Floats:
-        """Split each scenario's term of a variance among the cells that could have drawn it."""
-        by_twist = self.ratios[: mass.shape[1]] * (terms / self._density(mass))
-        sums = [[np.bincount(places, row, len(NATURAL)) for row in by_twist] for places in self._places]
-        by_cell: Floats = np.array(sums) * mass / NATURAL
-        return by_cell
+    def _by_cell(self, mass: Floats, terms: Floats) -> Floats:
+        """Split terms of a variance, over the density, among the cells that could have drawn them."""
+        by_twist = self.ratios * terms
+        sums = [[np.bincount(bins, row, BINS) for row in by_twist] for bins in self.bins]
+        return np.asarray(np.array(sums) * mass / self.slabs.natural[:, None])
 
     @property
     def _residual_squares(self) -> Floats:
         """Stratification removes the variance between bins, so only departures from a bin's mean count."""
-        nearest = self.along.argmax(axis=0)
-        cell = nearest * len(NATURAL) + self._places[nearest, np.arange(len(nearest))]
+        natural = np.take_along_axis(self.slabs.natural, self.bins, axis=1)
+        rays = self.slabs.first_band
+        natural[:rays][CENTRES[self.bins[:rays]] < 0] = 1
+        nearest = natural.argmin(axis=0)  # the ray on which a scenario is rarest
+        cell = nearest * BINS + self.bins[nearest, np.arange(len(nearest))]
         totals, counts = np.bincount(cell, self.weights).clip(1e-300), np.bincount(cell)[cell]
         means = np.array([(np.bincount(cell, self.weights * row) / totals)[cell] for row in self.payoffs])
         squares: Floats = (self.payoffs - means) ** 2 + (_UNSTRATIFIED + 1 / counts) * self.payoffs**2

@@ -8,10 +8,11 @@ import numpy as np
 from creditais.arrays import Floats
 from creditais.compute.executors import Executor, Progress
 from creditais.measures import WeightedSample
-from creditais.sampling.methods import Plan, make_plan
-from creditais.sampling.precision import FIRST_ROUND, next_size, shortfall_warning
+from creditais.sampling.methods import make_plan
+from creditais.sampling.plan import Plan
+from creditais.sampling.precision import FIRST_ROUND, next_size, precision_warnings
 from creditais.sampling.problem import Problem
-from creditais.sampling.proposal import Source, spans, weighted_losses
+from creditais.sampling.proposal import spans, weighted_losses
 from creditais.sampling.settings import Settings
 from creditais.sampling.streams import Stream
 
@@ -37,7 +38,7 @@ def drive(
     progress: Progress | None = None,
 ) -> Result:
     plan = make_plan(problem, settings)
-    source = Source(problem.simulator, plan.proposal, Stream(settings.seed))
+    source = plan.source(problem, Stream(settings.seed))
     known = tuple(map(np.concatenate, zip(plan.head, *([journal.saved()] if journal else []), strict=True)))
     most = settings.budget - plan.spent
     size = most if settings.precision is None else min(max(FIRST_ROUND, len(plan.head[0])), most)
@@ -58,7 +59,7 @@ def drive(
                 return Result(plan, sample)
             wanted = next_size(problem, sample, settings.precision, most)
             if wanted is None or size == most:
-                missed = shortfall_warning(sample, problem.request, settings.precision, settings.budget)
+                missed = precision_warnings(sample, problem.request, settings.precision, settings.budget)
                 return Result(replace(plan, warnings=(*plan.warnings, *missed)), sample)
             size = min(wanted, most)
             del sample

@@ -14,8 +14,16 @@ from creditais.sampling.robbins_monro import Schedule, State, update
 from creditais.sampling.settings import Tuning
 from creditais.sampling.shifted import Shifted
 from creditais.sampling.streams import Stream
+from creditais.simulator import Simulator
 
-_WARM_UP = 500  # scenarios
+_WARM_UP = 500  # scenarios; by then the shift has left 0, where the weights carry almost all the variance
+_SETTLED = 0.5  # standard deviations: a shift that is off by this much costs a quarter more variance
+# The gain and the batch size. The first pair takes the shift most of the way in three steps. Raw steps are of
+# the order of P(L > q₁), by which their gain is divided.
+_SCALE_FREE, _RAW = (0.9, 100), (0.3, 20)
+_STEP_EXPONENT = 2 / 3  # the usual choice for Polyak averaging, which needs one between ½ and 1
+_ROOM = 2.0  # standard deviations past q₂ that the first compact set reaches
+_LEFT_OUT = 0.005  # of the likeliest direction's square, in components that are not shifted
 _MODERATE = 1.28  # the radius of the 90% quantile
 
 
@@ -45,7 +53,7 @@ class Learning:
         if quarter < 2 or (self.restarts >= len(self.path) - 2 * quarter).any():
             return False
         drift = self.path[-quarter:].mean(axis=0) - self.path[-2 * quarter : -quarter].mean(axis=0)
-        return bool(np.abs(drift).max() < 0.5)
+        return bool(np.abs(drift).max() < _SETTLED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +67,16 @@ class Learned:
     warm_up: int  # scenarios that are best left out
 
 
-def learn(problem: Problem, tuning: Tuning, stream: Stream, scenarios: int) -> Learned:
+def learn(problem: Problem, simulator: Simulator, tuning: Tuning, stream: Stream, scenarios: int) -> Learned:
     schedule, axes = _schedule(problem, tuning, scenarios), _axes(problem, tuning)
     size = schedule.batch_size
     states = [State(np.zeros(len(axes)), np.zeros(len(axes)))]
-    means = np.zeros((scenarios // size + 1, problem.simulator.model.dimension))
+    means = np.zeros((scenarios // size + 1, simulator.dimension))
     losses, weights = np.empty((2, scenarios // size * size))
     for number in range(scenarios // size):
         means[number, axes] = states[-1].shift
         span = slice(number * size, (number + 1) * size)
-        batch = Source(problem.simulator, Shifted(means[[number]]), stream).batch(span.start, span.stop)
+        batch = Source(simulator, Shifted(means[[number]]), stream).batch(span.start, span.stop)
         losses[span], weights[span] = batch.losses, batch.weights
         states.append(update(states[-1], schedule, batch.scenarios.z[axes], batch.losses))
     means[-1, axes] = states[-1].average
@@ -88,17 +96,18 @@ def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
     target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else approximation.reach[0]
     q2 = approximation.loss_at(target) if tuning.q2 is None else tuning.q2
     q1 = min(approximation.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
-    raw_gain = 0.3 / float(
-        special.ndtr(-approximation.radius_at(q1))
-    )  # raw steps are of the order of P(L > q₁)
-    size = tuning.batch_size or (20 if raw else 100)
+    gain, size = _RAW if raw else _SCALE_FREE
+    gain, size = (
+        gain / (float(special.ndtr(-approximation.radius_at(q1))) if raw else 1),
+        tuning.batch_size or size,
+    )
     return Schedule(
         q1=q1,
         q2=max(q1, q2),
-        gain=tuning.gain or (raw_gain if raw else 0.9),
-        step_exponent=tuning.step_exponent or 2 / 3,
+        gain=tuning.gain or gain,
+        step_exponent=tuning.step_exponent or _STEP_EXPONENT,
         batch_size=size,
-        radius=tuning.radius or approximation.radius_at(q2) + 2,
+        radius=tuning.radius or approximation.radius_at(q2) + _ROOM,
         raw=raw,
         warm_up=0 if raw else min(_WARM_UP, scenarios // 4) // size,
     )
@@ -106,13 +115,13 @@ def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
 
 def _axes(problem: Problem, tuning: Tuning) -> Ints:
     """As many principal components as the likeliest way to lose needs, and the scale of a t copula."""
-    model = problem.simulator.model
-    available = model.root.shape[1]
+    copula = problem.units.copula
+    available = copula.components
     if tuning.components is not None and tuning.components > available:
         raise InputError(
             f"{setting('components')} is {tuning.components}, but the book's factors have {available} "
             f"principal component{'s' * (available > 1)}. Give at most that many."
         )
     left_over = np.cumsum(problem.approximation.rays.directions[0, :available][::-1] ** 2)
-    components = tuning.components or max(int((left_over > 0.005).sum()), 1)
-    return np.concatenate([np.arange(components), np.arange(available, model.dimension)])
+    components = tuning.components or max(int((left_over > _LEFT_OUT).sum()), 1)
+    return np.concatenate([np.arange(components), np.arange(available, copula.dimension)])

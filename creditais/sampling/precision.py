@@ -1,7 +1,7 @@
 """When a run has the precision that was asked for, and how far it should go before it looks again.
 
-A rule that looks often stops just when the error seems small. So each round is planned to pass
-the target by a margin, and nearly all runs stop at the first round that was meant to be the last.
+A rule that looks often stops just when the error seems small. So each round is planned to pass the target by
+a margin, and nearly all runs stop at the first round that was meant to be the last.
 """
 
 import math
@@ -10,45 +10,54 @@ from typing import NamedTuple
 
 from creditais.arguments import setting
 from creditais.measures import Estimate, Request, WeightedSample, format_level, measure_warnings
+from creditais.measures.sample import estimator_of
 from creditais.sampling.problem import Problem
 from creditais.sampling.unseen import unseen_warnings
 
-FIRST_ROUND = 8192
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.3, 1.3, 8.0
-# How many scenarios are spent on a level at which F seems flat, or on a tail that is hardly seen.
-_PATIENCE = 1_000_000
-_HOPELESS = 10  # a run that would need this many times its cap gives up early
+FIRST_ROUND = 8192  # 256 for each replicate: with fewer, their means are too far from normal
+# Factors on the number of scenarios. The margin is one standard error of a variance from 32 replicates.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.2, 8.0
+_DOUBT_GROWTH = 4.0  # while a level has a warning
+_TWO_LOSSES = 2**18  # scenarios that are spent on choosing between two neighbouring values of a VaR
+_PATIENCE = 1_000_000  # scenarios that are spent on a tail that is hardly seen
+# A run gives up that would need so many times its cap: for a mean, whose error falls steadily; and for a
+# quantile, whose error may vanish at any time.
+_HOPELESS = {False: 1.5, True: 4.0}
 
 
 class Width(NamedTuple):
-    """The relative half-width of a figure's interval."""
+    """The relative half-width of a figure's interval, and the VaR's two values if it holds no other."""
 
     label: str
     value: float
     is_quantile: bool = False
+    either: tuple[float, float] | None = None
+    is_flat: bool = False
 
 
 def next_size(problem: Problem, sample: WeightedSample, precision: float, cap: int) -> int | None:
     """The sample size at which to look again, or None if this one will do or no allowed one would."""
     size, request = sample.losses.size, problem.request
-    patient = size < _PATIENCE
-    widths = half_widths(sample, request, patient)
-    # Only a mean's error falls steadily. That of a VaR between two atoms may vanish at any time.
-    steady = max((width.value for width in widths if not width.is_quantile), default=0.0)
-    if not patient and steady > precision * math.sqrt(_HOPELESS * cap / size):
+    widths = half_widths(sample, request)
+    if size >= _PATIENCE:  # what cannot be reached is not pursued
+        widths = [w for w in widths if size * (w.value / precision) ** 2 < _HOPELESS[w.is_quantile] * cap]
+    wanted = max((_needed(width, size, precision) for width in widths), default=size)
+    if wanted <= size and size < _PATIENCE and _is_doubtful(problem, sample):
+        wanted = _DOUBT_GROWTH * size
+    if wanted <= size:
         return None
-    worst = max((width.value for width in widths), default=0.0) / precision
-    levels = replace(request, thresholds=(), ubsr=(), settle=False)
-    if worst > 1:
-        growth = min(max(_MARGIN * min(worst, 100) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
-    elif patient and (measure_warnings(sample, levels) or unseen_warnings(problem.book, sample, levels)):
-        growth = 4.0
-    else:
-        return None
-    return math.ceil(size * growth / 1024) * 1024
+    return math.ceil(min(max(wanted, _LEAST_GROWTH * size), _MOST_GROWTH * size) / 1024) * 1024
 
 
-def half_widths(sample: WeightedSample, request: Request, with_flat: bool) -> list[Width]:
+def expected_size(sample: WeightedSample, request: Request, precision: float) -> float:
+    """How many scenarios a run that begins with this sample is likely to end with."""
+    size = sample.losses.size
+    return max(
+        [size, FIRST_ROUND, *(_needed(width, size, precision) for width in half_widths(sample, request))]
+    )
+
+
+def half_widths(sample: WeightedSample, request: Request) -> list[Width]:
     """Those of each VaR and ES. Without levels, those of the other measures."""
     widths = []
     if not request.alpha:
@@ -57,25 +66,62 @@ def half_widths(sample: WeightedSample, request: Request, with_flat: bool) -> li
         ]
         widths += [Width(spec, _relative(sample.ubsr(spec))) for spec in request.ubsr]
     for alpha in request.alpha:
-        if with_flat or not sample.is_flat(alpha):
-            widths.append(Width(f"VaR {format_level(alpha)}", _relative(sample.var(alpha)), True))
-        widths.append(Width(f"ES {format_level(alpha)}", _relative(sample.es(alpha))))
+        var, level = sample.var(alpha), format_level(alpha)
+        widths.append(
+            Width(f"VaR {level}", _relative(var), True, _either(sample, alpha), sample.is_flat(alpha))
+        )
+        widths.append(Width(f"ES {level}", _relative(sample.es(alpha))))
     return widths
 
 
-def shortfall_warning(sample: WeightedSample, request: Request, precision: float, cap: int) -> list[str]:
-    """What to tell the user of a run that ended short of its precision."""
+def precision_warnings(sample: WeightedSample, request: Request, precision: float, cap: int) -> list[str]:
+    """What to say of a run that ended short of its precision. A flat stretch has its own warning."""
     missed = [
-        f"{name} is within {100 * width:.3g}%" if math.isfinite(width) else f"{name} has no relative bound"
-        for name, width, _ in half_widths(sample, request, False)
-        if width > precision
+        width for width in half_widths(sample, request) if width.value > precision and not width.is_flat
     ]
-    if not missed:
-        return []
-    return [
-        f"The run cannot reach the precision {100 * precision:g}% within its cap of {cap:,} scenarios: "
-        f"{', '.join(missed)}. Raise {setting('max_samples')}, or ask for less with {setting('precision')}."
+    warnings = [
+        f"{label} is either {either[0]:,.12g} or {either[1]:,.12g}, with no loss between them. The level "
+        f"lies so near the step from one to the other that the run stopped without choosing. ES does not "
+        f"depend on the choice. To pursue it, ask for millions of scenarios with {setting('samples')}."
+        for label, _, _, either, _ in missed
+        if either
     ]
+    wide = [
+        f"{label} is within {100 * value:.3g}%" if math.isfinite(value) else f"{label} has no relative bound"
+        for label, value, _, either, _ in missed
+        if not either
+    ]
+    if wide:
+        warnings.append(
+            f"The run cannot reach the precision {100 * precision:g}% within its cap of {cap:,} scenarios: "
+            f"{', '.join(wide)}. Raise {setting('max_samples')}, or ask for less with {setting('precision')}."
+        )
+    return warnings
+
+
+def _needed(width: Width, size: int, precision: float) -> float:
+    if width.value <= precision:
+        return size
+    needed = _MARGIN * size * min(width.value / precision, 1e6) ** 2
+    return needed if width.either is None else min(needed, _TWO_LOSSES)
+
+
+def _either(sample: WeightedSample, alpha: float) -> tuple[float, float] | None:
+    """The ends of a gap that fills the VaR's interval: a flat stretch, or the step between two atoms."""
+    var, losses = sample.var(alpha), sample.losses
+    if not var.low < var.high or sample.is_flat(alpha):
+        return estimator_of(sample).quantile(alpha).gap
+    is_step = not ((losses > var.low) & (losses < var.high)).any()
+    return (
+        (var.low, var.high) if is_step and min((losses == x).sum() for x in (var.low, var.high)) > 1 else None
+    )
+
+
+def _is_doubtful(problem: Problem, sample: WeightedSample) -> bool:
+    """Whether a level has a warning that more scenarios may lift."""
+    steep = tuple(alpha for alpha in problem.request.alpha if not sample.is_flat(alpha))
+    levels = replace(problem.request, alpha=steep, thresholds=(), ubsr=(), bregman=(), settle=False)
+    return bool(measure_warnings(sample, levels) or unseen_warnings(problem.book, sample, levels))
 
 
 def _relative(estimate: Estimate) -> float:

@@ -1,16 +1,18 @@
 """A book and the measures wanted of it, with all that does not depend on the seed worked out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from creditais.arrays import Array, Floats
 from creditais.measures import Request, WeightedSample
 from creditais.portfolio import Portfolio
 from creditais.sampling.approximation import Approximation
 from creditais.sampling.proxy import Proxy
-from creditais.sampling.twisting import log_odds_shifts
-from creditais.simulator import Simulator, loss_bounds
+from creditais.sampling.twisting import Twist, aimed_twists
+from creditais.simulator import Copula, Simulator, Units, loss_bounds
 
 
 def shortfall_unit(book: Portfolio) -> float:
@@ -27,10 +29,18 @@ def sample_options(book: Portfolio, request: Request) -> dict[str, Any]:
 class Problem:
     book: Portfolio
     request: Request
+    _pooled: dict[bytes, Simulator] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def simulator(self) -> Simulator:
-        return Simulator.of(self.book)
+    def units(self) -> Units:
+        return Units(self.book, Copula.of(self.book))
+
+    def simulator(self, pooled: Array | None = None) -> Simulator:
+        """``pooled`` says of each obligor whether it is."""
+        key = b"" if pooled is None else np.packbits(pooled).tobytes()
+        if key not in self._pooled:
+            self._pooled[key] = Simulator.of(self.units, pooled)
+        return self._pooled[key]
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -41,23 +51,13 @@ class Problem:
         return bool(self.options["support"][0] == self.options["support"][1])
 
     @cached_property
-    def proxy(self) -> Proxy:
-        return Proxy.of(self.book, self.simulator.model)
-
-    @cached_property
     def approximation(self) -> Approximation:
-        return Approximation.of(self.proxy, self.request, self.options["unit"])
+        return Approximation.of(Proxy.of(self.units), self.request, self.options["unit"])
 
     @cached_property
-    def twists(self) -> Array:
-        stake = self.book.default_losses()
-        return log_odds_shifts(
-            self.proxy,
-            self.simulator.model,
-            stake,
-            self.approximation.rays.directions,
-            self.approximation.reach,
-        )
+    def twists(self) -> list[Twist]:
+        approximation = self.approximation
+        return aimed_twists(approximation.proxy, approximation.rays.directions, approximation.reach)
 
     def sample(self, losses: Floats, weights: Floats, replicates: int | None = None) -> WeightedSample:
         return WeightedSample(losses, weights, replicates=replicates, **self.options)

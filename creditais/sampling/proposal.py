@@ -6,28 +6,30 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from creditais.arrays import Array, Floats, Ints
+from creditais.arrays import Floats, Ints
 from creditais.sampling.streams import Stream
-from creditais.simulator import WIDTH, Scenarios, Simulator
+from creditais.simulator import Known, Outcome, Scenarios, Simulator, Twisting
+from creditais.simulator.layout import WIDTH
 
-_DRAWS_IN_A_TASK = 2**25
+# A task is long enough to hide its overhead, and short enough to check in often and to stay in the cache.
+_DRAWS_IN_A_TASK, _NORMALS_IN_A_TASK, _MOST_BLOCKS = 2**25, 2**19, 16
+_LARGEST_LOG = 600.0  # of a likelihood ratio, well inside float64
 
 
 class Draws(NamedTuple):
-    """A column for each scenario. ``log_density`` has a row for each twist: the log of the proposal's joint
+    """A column for each scenario. ``density`` has a row for each twist from 0 up: the proposal's joint
     density of z and that twist, over the standard normal density of z."""
 
     z: Floats
     twist: Ints
-    log_density: Floats
+    density: Floats
 
 
 class Proposal(Protocol):
     """A frozen dataclass of arrays and numbers, so that it can be stored and sent."""
 
     @property
-    def twists(self) -> Array | None:
-        """What each twist from 1 up adds to each obligor's log-odds of default."""
+    def twisting(self) -> Twisting | None: ...
 
     @property
     def replicates(self) -> int | None:
@@ -38,10 +40,20 @@ class Proposal(Protocol):
 
 class Batch(NamedTuple):
     scenarios: Scenarios
-    losses: Floats
+    outcome: Outcome
     weights: Floats
-    log_ratios: Floats  # of the defaults, given z, under each twist
-    posterior: Floats  # each twist's share of the mixture's density
+    ratios: Floats  # by twist, the likelihood of the outcome given z, over that in the model
+    density: Floats
+
+    @property
+    def losses(self) -> Floats:
+        return self.outcome.losses
+
+    def known(self, pivot: float) -> Known:
+        shares = self.density * self.ratios
+        return Known(
+            self.scenarios, self.outcome, self.losses - pivot, self.weights, shares / shares.sum(axis=0)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +66,28 @@ class Source:
 
     @cached_property
     def simulator(self) -> Simulator:
-        return self.base.twisted(self.proposal.twists)
+        return self.base.twisted(self.proposal.twisting)
 
     @property
     def task_size(self) -> int:
-        """Scenarios in one task: enough to hide its overhead, few enough to keep it short and small."""
-        blocks = min(_DRAWS_IN_A_TASK // self.base.slots, 2**21 // self.base.model.dimension) // WIDTH
-        return WIDTH << min(max(blocks, 1).bit_length() - 1, 4)
+        most = min(
+            _DRAWS_IN_A_TASK // max(len(self.base.steps), 1), _NORMALS_IN_A_TASK // self.base.dimension
+        )
+        return WIDTH << min(max(most // WIDTH, 1), _MOST_BLOCKS).bit_length() - 1
 
-    def batch(self, start: int, stop: int, chosen: Ints | slice = slice(None)) -> Batch:
+    def batch(
+        self, start: int, stop: int, chosen: Ints | slice = slice(None), details: bool = False
+    ) -> Batch:
         """Simulate a range of scenarios, or those at the ``chosen`` places in it."""
-        z, twist, log_density = self.proposal.draw(self.stream, start, stop)
-        scenarios = Scenarios(self.stream.key, np.arange(start, stop)[chosen], z[:, chosen], twist[chosen])
-        losses, log_ratios = self.simulator.losses(scenarios)
-        terms = log_density[:, chosen] + log_ratios
-        largest = terms.max(axis=0)
-        shares = np.exp(terms - largest)
-        total = shares.sum(axis=0)
-        return Batch(scenarios, losses, np.exp(-largest) / total, log_ratios, shares / total)
+        z, twist, density = (values[..., chosen] for values in self.proposal.draw(self.stream, start, stop))
+        scenarios = Scenarios(self.stream.key, np.arange(start, stop)[chosen], z, twist)
+        outcome = self.simulator.simulate(scenarios, details)
+        ratios = likelihood_ratios(outcome.log_ratios)
+        return Batch(scenarios, outcome, 1 / np.einsum("ts,ts->s", density, ratios), ratios, density)
+
+
+def likelihood_ratios(logs: Floats) -> Floats:
+    return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
 
 
 def weighted_losses(source: Source, span: tuple[int, int]) -> tuple[Floats, Floats]:

@@ -1,37 +1,63 @@
 """A small stand-in for the book, whose conditional moments are cheap. It guides sampling, never a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Floats, Ints
-from creditais.portfolio import Portfolio
-from creditais.simulator import Model
+from creditais.arrays import Floats, classes_of, firsts, thinned
+from creditais.simulator import Model, Units
 
-# Steeper default probabilities are flattened to this, so that a search feels them from afar.
-_STEEPEST = 3.0
+_STEEPEST = 3.0  # steeper probabilities are flattened to this, so that a search feels them from afar
+_MOST_NAMES = 2048  # enough to give a direction to about a degree, and searched in a tenth of a second
 
 
 @dataclass(frozen=True, eq=False)
 class Proxy:
-    """Each name stands for ``count`` obligors that lose ``stake`` in default."""
+    """Each step of ``model`` stands for ``count`` of the book's. The book loses ``offset`` more than they."""
 
     model: Model
-    stake: Floats
     count: Floats
-    pd: Floats
-    flattening: Floats
+    offset: float
 
     @classmethod
-    def of(cls, book: Portfolio, model: Model) -> "Proxy":
-        stake = book.default_losses()
-        names, count = _representatives(model.classes(), stake, book.pd)
-        flattening = _STEEPEST / np.maximum(model.steepness[names], _STEEPEST)
-        return cls(model.select(names), stake[names], count, book.pd[names], flattening)
+    def of(cls, units: Units) -> "Proxy":
+        """Equal steps merge, and small ones are thinned. A step that is mostly passed is turned around."""
+        model = units.mean_model
+        rarer = np.minimum(model.chance, 1 - model.chance)
+        kinds = (
+            classes_of(model.classes, model.amount)
+            if len(rarer) < 64 * _MOST_NAMES
+            else np.arange(len(rarer))
+        )
+        steps, count = firsts(kinds), np.bincount(kinds)
+        if model.sector is not None:  # thinning then gives each sector its due
+            order = np.argsort(model.sector[steps].astype(np.int16), kind="stable")
+            steps, count = steps[order], count[order]
+        # In the tail a rare default is far less rare, hence the root.
+        sizes = count * np.abs(model.amount[steps]) * np.sqrt(np.sqrt(rarer[steps]))
+        kept, stands_for = thinned(sizes if sizes.any() else np.eye(1, len(sizes))[0], _MOST_NAMES)
+        offset = float(units.floors.sum() + model.amount[model.chance > 0.5].sum())
+        model = model.select(steps[kept])
+        sign = np.where(model.chance > 0.5, -1.0, 1.0)
+        turned = {
+            "amount": sign * model.amount,
+            "threshold": sign * model.threshold,
+            "slopes": (sign * model.slopes.T).T,
+        }
+        return cls(replace(model, chance=rarer[steps[kept]], **turned), count[kept] * stands_for, offset)
+
+    @property
+    def stake(self) -> Floats:
+        return self.model.amount
+
+    @cached_property
+    def _flattening(self) -> Floats:
+        return (_STEEPEST / np.maximum(self.model.steepness, _STEEPEST))[:, None]
 
     def probits(self, z: Floats) -> Floats:
-        return np.clip(self.model.probits(z) * self.flattening[:, None], -30, 30)
+        return np.clip(self.model.probits(z) * self._flattening, -30, 30)
 
     def score(self, z: Floats) -> Floats:
         """For each column of z, the conditional mean of the loss plus its standard deviation."""
@@ -48,24 +74,5 @@ class Proxy:
         probits, stake = self.probits(z), self.stake[:, None]
         p = special.ndtr(probits)
         pull = stake + stake**2 * (0.5 - p) / self.deviation(p)
-        pull *= np.exp(-(probits**2) / 2) * (self.count * self.flattening / np.sqrt(2 * np.pi))[:, None]
+        pull *= np.exp(-(probits**2) / 2) * self.count[:, None] * self._flattening / np.sqrt(2 * np.pi)
         return self.model.pull_back(z, pull)
-
-
-def _representatives(classes: Ints, stake: Floats, pd: Floats) -> tuple[Ints, Floats]:
-    """Merge equal obligors, keep the heaviest, and take an evenly spaced weighted sample of the others."""
-    most = 1024 if len(stake) < 50_000 else 4096
-    order = np.lexsort((stake, classes))
-    starts = np.flatnonzero(np.r_[True, (np.diff(classes[order]) != 0) | (np.diff(stake[order]) != 0)])
-    names, count = order[starts], np.diff(np.r_[starts, len(order)]).astype(float)
-    size = count * np.abs(stake[names]) * pd[names] ** 0.25
-    if np.count_nonzero(size) <= most:
-        kept = size > 0 if size.any() else np.arange(len(size)) == 0
-        return names[kept], count[kept]
-    chance = size / size.sum() * most
-    for _ in range(20):
-        certain = chance >= 1
-        chance = np.where(certain, 1, chance * (most - certain.sum()) / chance[~certain].sum())
-    chance = np.minimum(chance, 1)
-    kept = np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 0.5)) > 0
-    return names[kept], count[kept] / chance[kept]

@@ -13,6 +13,8 @@ from creditais.arrays import Floats
 # A gradient that is divided by its own second moment needs this many exceedances. With fewer it forgets
 # their weights and runs past the optimum, so a batch that has fewer borrows the latest earlier ones.
 _EXCEEDANCES = 30
+_LONGEST_STEP = 4.0  # standard deviations, beside the noise of a step; a longer one has gone astray
+_FADING = 0.25  # what each exceedance of q₂ leaves of the moderate term
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def update(state: State, schedule: Schedule, y: Floats, losses: Floats) -> State
     step = -(_raw_step if schedule.raw else _scale_free_step)(state, schedule, seen)
     proposed = state.shift + step
     state = replace(state, batches=state.batches + 1, zeta=state.zeta + 1, recent=seen)
-    bound = (4 + np.sqrt(len(step))) * state.zeta ** (-schedule.step_exponent / 2)
+    bound = (_LONGEST_STEP + np.sqrt(len(step))) * state.zeta ** (-schedule.step_exponent / 2)
     if np.linalg.norm(step) > bound or np.linalg.norm(proposed) > schedule.radius * (1 + state.kappa / 2):
         restart = state.shift * schedule.radius / max(float(np.linalg.norm(state.shift)), schedule.radius)
         kappa = state.kappa + 1
@@ -89,7 +91,7 @@ def _scale_free_step(state: State, schedule: Schedule, seen: tuple[Floats, ...])
     """Descend log m_q, whose gradient is of order 1 wherever the shift is. Until q₂ is seen, q₁ leads."""
     terms = (moment_gradient(state.shift, columns) for columns in seen)
     moderate, target = (gradient / (moment or 1) for gradient, moment in terms)
-    bridge = max(1 / (state.batches + 2) ** 2, 0.25 ** seen[1].shape[1])
+    bridge = max(1 / (state.batches + 2) ** 2, _FADING ** seen[1].shape[1])
     size = schedule.gain * (state.zeta + 1) ** -schedule.step_exponent
     step: Floats = size * (bridge * moderate + (1 - bridge) * target)
     return step

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from creditais.arguments import setting, whole
+from creditais.arguments import flag, setting, whole
 from creditais.errors import InputError
 from creditais.measures import Request
 
 METHODS = ("auto", "ais", "crude")
 DEFAULT_REQUEST = Request(ubsr="power:2:0.005")
 DEFAULT_PRECISION = 0.005
-DEFAULT_CAP = 50_000_000
+DEFAULT_CAP = 50_000_000  # scenarios: under a minute on a small book, and 4 GB while they are estimated
 FEWEST_SAMPLES, MOST_SAMPLES = 100, 2_000_000_000
 
 
@@ -64,6 +64,7 @@ class Settings:
     precision: float | None = None
     max_samples: int = DEFAULT_CAP
     tuning: Tuning = field(default_factory=Tuning)
+    pooling: bool = True
 
     @property
     def budget(self) -> int:
@@ -77,6 +78,7 @@ def checked_settings(
     precision: float | str | None = None,
     max_samples: int | None = None,
     tuning: Tuning | None = None,
+    pooling: bool = True,
 ) -> Settings:
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
@@ -92,7 +94,7 @@ def checked_settings(
         samples = whole(samples, "samples", FEWEST_SAMPLES, MOST_SAMPLES if max_samples is None else cap)
     seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0, 2**63 - 1)
     target = None if samples else _precision(DEFAULT_PRECISION if precision is None else precision)
-    return Settings(method, seed, samples, target, cap, tuning or Tuning())
+    return Settings(method, seed, samples, target, cap, tuning or Tuning(), flag(pooling, "pooling"))
 
 
 def _within(value: Any, name: str, above: float, most: float) -> float:

@@ -1,59 +1,101 @@
 """A mixture of thin slabs across a few rays, each with or without twisted default probabilities.
 
-A cell is a ray, a twist of twisting and a bin of the coordinate along the ray. Within a cell z is standard
-normal, confined to the bin. Any shift, spread or number of modes is then a choice of the cells' masses.
-The first Sobol coordinate runs through all cells in order, so each gets its due number of scenarios.
+A cell is a ray, a twist and a bin of the coordinate along the ray. Within a cell z is standard normal,
+confined to the bin. Any shift, spread or number of modes is then a choice of the cells' masses. The first
+Sobol coordinate runs through all cells in order, so each gets its due number of scenarios.
+
+The last rays may be *bands*, whose bins all lie between two close values of the factor.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats, Ints
+from creditais.arrays import Floats, Ints
 from creditais.sampling import sobol
 from creditais.sampling.proposal import Draws
 from creditais.sampling.streams import Stream
-from creditais.simulator import REPLICATES
+from creditais.simulator import REPLICATES, Twisting
+from creditais.simulator.copula import coordinate_of, scale_at
 
-_FIRST_EDGE, _BIN_WIDTH, _BINS = -4.0, 0.1, 162
-CENTRES = _FIRST_EDGE + _BIN_WIDTH * (np.arange(_BINS) - 0.5)
-_BEYOND = np.concatenate([[1.0], special.ndtr(-(CENTRES[:-1] + _BIN_WIDTH / 2)), [0.0]])
-NATURAL: Floats = -np.diff(_BEYOND)  # the standard normal probability of each bin
+# In standard deviations. Over one bin the density at a VaR falls by a quarter; the outer two bins are open.
+_FIRST_EDGE, _BIN_WIDTH, BINS = -4.0, 0.1, 162
+CENTRES = _FIRST_EDGE + _BIN_WIDTH * (np.arange(BINS) - 0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Stratified:
+class Slabs:
+    """Under a t copula a band is on the factor over the scale, whose coordinate is number ``scale_axis``."""
+
     rays: Floats  # unit rows
-    mass: Floats  # by ray, twist and bin; sums to 1
-    twists: Array | None = None
+    bands: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the two ends of each
+    df: float | None = None
+    scale_axis: int = 0
 
-    replicates: ClassVar[int] = REPLICATES
+    @property
+    def first_band(self) -> int:
+        return len(self.rays) - len(self.bands)
 
-    def draw(self, stream: Stream, start: int, stop: int) -> Draws:
-        dimension = self.rays.shape[1]
-        points = sobol.uniforms(stream, min(dimension, sobol.MOST_DIMENSIONS), start, stop)
-        ray, twist, along = self._cells(points[0])
-        z = np.empty((dimension, stop - start))
-        z[0] = along
-        special.ndtri(points[1:], out=z[1 : len(points)])
-        if dimension > len(points):
-            z[len(points) :] = stream.normals(dimension - len(points), start, stop)
-        mirror = self._mirrors()[:, ray if len(self.rays) > 1 else [0]]
-        z -= mirror * (mirror * z).sum(axis=0)
-        with np.errstate(divide="ignore"):
-            return Draws(z, twist, np.log(density(self.mass, bins(self.rays @ z))))
+    @cached_property
+    def natural(self) -> Floats:
+        """The probability of each bin of each ray under the model."""
+        return -np.diff(self._beyond, axis=1)
 
-    def _cells(self, uniform: Floats) -> tuple[Ints, Ints, Floats]:
-        """Invert the distribution function: each scenario's ray, twist and coordinate along the ray."""
-        ends = np.cumsum(self.mass)
-        uniform = uniform * ends[-1]
-        cell = np.searchsorted(ends, uniform)
-        ray, twist, bin_ = np.unravel_index(cell, self.mass.shape)
-        rest = np.clip((ends[cell] - uniform) / self.mass.ravel()[cell], 1e-9, 1 - 1e-9)
-        return ray, twist, -special.ndtri(_BEYOND[bin_ + 1] + rest * NATURAL[bin_])
+    def bins(self, z: Floats) -> Ints:
+        """By ray and scenario."""
+        places, (first, width) = self.rays @ z, self._edges
+        if self.df is not None and len(self.bands):
+            places[self.first_band :] /= scale_at(self.df, z[self.scale_axis])
+        places *= 1 / width
+        places += 1 - first / width
+        bins: Ints = places.clip(0, BINS - 1, out=places).astype(np.int64)
+        return bins
 
+    def density(self, mass: Floats, bins: Ints) -> Floats:
+        """By twist and scenario, the mixture's density over the standard normal's."""
+        heights = np.ascontiguousarray((mass / self.natural[:, None]).swapaxes(1, 2))
+        total: Floats = heights[0].take(bins[0], axis=0)
+        for ray in range(1, len(mass)):
+            total += heights[ray].take(bins[ray], axis=0)
+        return total.T
+
+    def placed(self, z: Floats, ray: Ints, bin_: Ints, depth: Floats) -> Floats:
+        """Move standard normals into their bins, at the given share of the bin's probability from its top."""
+        cell = ray * (BINS + 1) + bin_
+        low, high = self._beyond.ravel()[cell + 1], self._beyond.ravel()[cell]
+        beyond = low + depth * (high - low)
+        z[0] = -special.ndtri(beyond)
+        if self.df is not None and (banded := np.flatnonzero(ray >= self.first_band)).size:
+            # Given the ratio t, the χ² variable is a gamma variable of shape (df + 1)/2 over 1 + t²/df.
+            ratio = -special.stdtrit(self.df, beyond[banded])
+            gamma = special.gammainccinv((self.df + 1) / 2, special.ndtr(z[self.scale_axis, banded]))
+            z[self.scale_axis, banded] = coordinate_of(self.df, np.sqrt(2 * gamma / (self.df + ratio**2)))
+            z[0, banded] = ratio * scale_at(self.df, z[self.scale_axis, banded])
+        mirror = self._mirrors.take(ray, axis=1) if len(self.rays) > 1 else self._mirrors
+        z -= mirror * np.einsum("ds,ds->s", mirror, z)
+        return z
+
+    @cached_property
+    def _edges(self) -> tuple[Floats, Floats]:
+        """The first edge and the width of the bins, a row for each ray."""
+        (low, high), plain = self.bands.T, np.ones(self.first_band)
+        return np.r_[_FIRST_EDGE * plain, low][:, None], np.r_[_BIN_WIDTH * plain, (high - low) / (BINS - 2)][
+            :, None
+        ]
+
+    @cached_property
+    def _beyond(self) -> Floats:
+        """The probability past each edge."""
+        edges = self._edges[0] + self._edges[1] * np.arange(BINS - 1)
+        beyond = special.ndtr(-edges)
+        if self.df is not None:
+            beyond[self.first_band :] = special.stdtr(self.df, -edges[self.first_band :])
+        return np.pad(beyond, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
+
+    @cached_property
     def _mirrors(self) -> Floats:
         """Columns v for which z − v (v·z) is the reflection that takes the first axis to each ray."""
         normals = self.rays.T - np.eye(self.rays.shape[1], 1)
@@ -62,15 +104,30 @@ class Stratified:
         return mirrors
 
 
-def bins(along: Floats) -> Ints:
-    places: Ints = np.clip((along - _FIRST_EDGE) / _BIN_WIDTH + 1, 0, _BINS - 1).astype(np.int64)
-    return places
+@dataclass(frozen=True, eq=False)
+class Stratified:
+    slabs: Slabs
+    mass: Floats  # by ray, twist and bin; sums to 1
+    twisting: Twisting | None = None
 
+    replicates: ClassVar[int] = REPLICATES
 
-def density(mass: Floats, places: Ints) -> Floats:
-    """By twist and scenario, the density over the standard normal's, given the bins along every ray."""
-    heights = mass / NATURAL
-    total: Floats = heights[0][:, places[0]]
-    for ray in range(1, len(mass)):
-        total += heights[ray][:, places[ray]]
-    return total
+    def draw(self, stream: Stream, start: int, stop: int) -> Draws:
+        dimension = self.slabs.rays.shape[1]
+        points = sobol.uniforms(stream, min(dimension, sobol.MOST_DIMENSIONS), start, stop)
+        z = np.empty((dimension, stop - start))
+        special.ndtri(points[1:], out=z[1 : len(points)])
+        if dimension > len(points):
+            z[len(points) :] = stream.normals(dimension - len(points), start, stop)
+        uniform = points[0] * self._ends[-1]
+        cell = np.searchsorted(self._ends, uniform)
+        ray, twist, bin_ = np.unravel_index(cell, self.mass.shape)
+        depth = np.clip(
+            (self._ends[cell] - uniform) / self.mass.ravel()[cell], 1e-6, 1 - 1e-6
+        )  # off the edges
+        z = self.slabs.placed(z, ray, bin_, depth)
+        return Draws(z, twist, self.slabs.density(self.mass, self.slabs.bins(z)))
+
+    @cached_property
+    def _ends(self) -> Floats:
+        return np.cumsum(self.mass)

@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from creditais.arrays import Array, Floats
+from creditais.simulator.noise import KEY_WORDS
 
 MAIN, LEARNING, PILOT = 0, 1, 2  # further pilots count up from PILOT
-PAGE = 2048
+_PAGE = 2048  # scenarios whose normals come from one generator
 _KERNEL, _NORMALS, _SCRAMBLES, _CHILDREN = range(4)
 
 
@@ -20,7 +21,7 @@ class Stream:
     @cached_property
     def key(self) -> Array:
         """The kernel's key, for the obligors' own noise."""
-        return self._sequence(_KERNEL).generate_state(2, np.uint32)
+        return self._sequence(_KERNEL).generate_state(KEY_WORDS, np.uint32)
 
     def scrambles(self, *shape: int) -> Array:
         return self._sequence(_SCRAMBLES).generate_state(int(np.prod(shape)), np.uint32).reshape(shape)
@@ -31,8 +32,8 @@ class Stream:
 
     def normals(self, dimension: int, start: int, stop: int) -> Floats:
         """Independent standard normals, a column for each scenario."""
-        pages = [_page(self, dimension, page) for page in range(start // PAGE, -(-stop // PAGE))]
-        return np.hstack(pages)[:, start % PAGE :][:, : stop - start]
+        pages = [_page(self, dimension, page) for page in range(start // _PAGE, -(-stop // _PAGE))]
+        return (np.hstack(pages) if pages[1:] else pages[0])[:, start % _PAGE :][:, : stop - start]
 
     def _sequence(self, *labels: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(self.purpose, *labels))
@@ -41,4 +42,4 @@ class Stream:
 @lru_cache(maxsize=4)  # learning asks for one page in many small batches
 def _page(stream: Stream, dimension: int, page: int) -> Floats:
     generator = np.random.Generator(np.random.PCG64(stream._sequence(_NORMALS, page)))
-    return generator.standard_normal((dimension, PAGE))
+    return generator.standard_normal((dimension, _PAGE))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats
+from creditais.arrays import Floats
 from creditais.sampling.proxy import Proxy
-from creditais.simulator import Model
+from creditais.simulator import Simulator, Twisting
 
 
 class _Aim(NamedTuple):
@@ -22,6 +22,7 @@ class _Aim(NamedTuple):
     by_size: bool = True  # or every name alike, for a tail that any one more default reaches
 
 
+# They differ widely, since a lumpy book has many ways to a large loss. Pilots choose among them.
 _AIMS = (
     _Aim(0),
     _Aim(0.5, strength=0.6),
@@ -31,12 +32,20 @@ _AIMS = (
     _Aim(2, 0.45),
     _Aim(1, 0.3, by_size=False),
 )
-TWISTS = len(_AIMS)
-# The kernel multiplies eight odds in float32, which ends at e⁸⁸.
-_MOST_SHIFT = 10.5
+_DEPTHS = np.array([-0.2, 0.2, 1.0])  # what each depth adds to the radius of its measure
+_RAYS_TRIED = 3  # the likeliest; a twist is made for the one on which it does most
+# Changes of log-odds. A name rises to 92% at most, and a hedge falls to 8%, but either may move by a little.
+_SUREST, _LEAST_RISE, _LEAST_FALL = 2.5, 1.0, 4.0
+# Eight names with the first cap fit in a row of the kernel. The second takes a PD of 1e-12 to an even chance.
+_MOST_SHIFT, _MOST_RARE_SHIFT = 10.5, 28.0
+_RARE = 0.7  # names that together default less often than this share of the tail cannot decide its quantile
+# A twisted name costs three plain ones. Past this many, the least twisted are left plain, as far as that
+# takes no more than this from any twist's log-likelihood: the variance then rises by about twice as much.
+_ALWAYS_TWISTED, _DISPENSABLE = 512, 0.04
+# Where the mean loss is tabulated: by t, by k, and by θ in units of one over the loss's deviation.
 _ALONG = np.r_[0, 0.3, 0.6, 1, 1.5, np.arange(2, 4.1, 0.25), 4.5, 5, 6, 7, 8, 10, 12]
 _NOISE_RADII = 12 * np.linspace(0, 1, 161) ** 1.5
-_SCALED_THETAS = np.r_[0, np.geomspace(0.1, 1, 5), np.geomspace(1.2, 15, 14), np.geomspace(20, 3000, 12)]
+_THETAS = np.r_[0, np.geomspace(0.1, 1, 5), np.geomspace(1.2, 15, 14), np.geomspace(20, 3000, 12)]
 
 
 class Frontier(NamedTuple):
@@ -47,65 +56,87 @@ class Frontier(NamedTuple):
 
 
 def frontier(proxy: Proxy, ray: Floats, radii: Floats, stake: Floats) -> Frontier:
-    means = np.array([_twisted_means(proxy, stake, ray, along)[0] for along in _ALONG])
+    places = _ALONG[: np.searchsorted(_ALONG, radii.max()) + 1]
+    means = np.array([_twisted_means(proxy, stake, ray, along)[0] for along in places])
     along = np.sqrt(np.maximum(radii**2 - _NOISE_RADII[:, None] ** 2, 0))
-    losses = np.array([np.interp(t, _ALONG, mean) for t, mean in zip(along, means.T, strict=True)])
+    losses = np.array([np.interp(t, places, mean) for t, mean in zip(along, means.T, strict=True)])
     best = np.where(_NOISE_RADII[:, None] <= radii, losses, -np.inf).argmax(axis=0), np.arange(len(radii))
     return Frontier(losses[best], along[best])
 
 
-def log_odds_shifts(
-    proxy: Proxy, model: Model, stake: Floats, rays: Floats, reach: tuple[float, float]
-) -> Array:
-    """The change of each obligor's log-odds on each twist.
+class Twist(NamedTuple):
+    """What gives any name its change of log-odds. Names with a stake above ``rare`` share an even chance."""
 
-    The twists differ widely, since a lumpy book has many ways to a large loss. Pilots choose among them.
-    """
-    twists = np.empty((len(stake), TWISTS), np.float32)
-    for twist, (depth, factor_share, strength, by_size) in enumerate(_AIMS):
-        radius = float(np.interp(depth, [0, 1, 2], [max(reach[0] - 0.2, 0.5), reach[1] + 0.2, reach[1] + 1]))
-        bound = _rare_stake_bound(proxy, radius)
-        others = np.where(proxy.stake > bound, 0, proxy.stake if by_size else np.sign(proxy.stake))
-        ways = [frontier(proxy, ray, np.array([radius]), others) for ray in rays[:3]]
-        best = int(np.argmax([way.loss[0] + 1e-9 * way.along[0] for way in ways]))
-        along = ways[best].along[0] if factor_share is None else factor_share * radius
+    ray: Floats
+    along: float
+    theta: float
+    by_size: bool
+    rare: float
+
+
+def aimed_twists(proxy: Proxy, rays: Floats, reach: tuple[float, float]) -> list[Twist]:
+    twists = []
+    for depth, factor_share, strength, by_size in _AIMS:
+        radius = max(float(np.interp(depth, [0, 1, 2], np.take(reach, [0, 1, 1]) + _DEPTHS)), 0.5)
+        rare = _rare_stake(proxy, radius)
+        others = np.where(proxy.stake > rare, 0, proxy.stake if by_size else np.sign(proxy.stake))
+        ways = [frontier(proxy, ray, np.array([radius]), others) for ray in rays[:_RAYS_TRIED]]
+        best = max(range(len(ways)), key=lambda k: (ways[k].loss[0], ways[k].along[0]))
+        along = float(ways[best].along[0]) if factor_share is None else factor_share * radius
         thetas = _twisted_means(proxy, others, rays[best], along)[1]
         theta = strength * np.interp(np.sqrt(max(radius**2 - along**2, 0)), _NOISE_RADII, thetas)
-        p = model.probabilities_along(rays[best], along)
-        cap, rare = _cap(p), stake > bound
-        cap[rare] = np.minimum(cap[rare], max(np.log(0.5 / max(p[rare].sum(), 1e-30)), 0))
-        twists[:, twist] = np.clip(theta * (stake if by_size else np.sign(stake)), _floor(p), cap)
+        twists.append(Twist(rays[best], along, float(theta), by_size, rare))
     return twists
+
+
+def twisting_of(simulator: Simulator, twists: list[Twist]) -> Twisting:
+    """The changes of log-odds of the units that are drawn one by one."""
+    units = simulator.units
+    numbers = np.unique(units.unit[simulator.steps])
+    model, stake = units.model.select(units.leads[numbers]), units.jumps[units.leads[numbers]]
+    shifts, costs = np.empty((len(numbers), len(twists)), np.float32), np.zeros(len(numbers))
+    for column, (ray, along, theta, by_size, rare) in enumerate(twists):
+        p, is_rare = model.probabilities_along(ray, along), stake > rare
+        shift = np.clip(theta * (stake if by_size else np.sign(stake)), _floor(p), _cap(p))
+        even = np.clip(np.log(0.5 / max(p[is_rare].sum(), 1e-30)), 0, _MOST_RARE_SHIFT)
+        shift[is_rare] = np.minimum(theta * stake[is_rare] if by_size else theta, even)
+        shifts[:, column] = shift * (model.chance > 0) * (model.chance < 1)
+        costs = np.maximum(costs, _twisted(p, shift)[1] * by_size)
+    order = np.argsort(costs, kind="stable")
+    dispensable = int(np.searchsorted(np.cumsum(costs[order]), _DISPENSABLE))
+    kept = np.sort(order[dispensable * (len(order) > _ALWAYS_TWISTED) :])
+    return Twisting(numbers[kept], shifts[kept])
+
+
+def _twisted(p: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """The twisted probabilities, and what each costs in log-likelihood."""
+    raised = p * np.exp(shift)
+    total = 1 - p + raised
+    return raised / total, raised / total * shift - np.log(total)
 
 
 def _twisted_means(proxy: Proxy, stake: Floats, ray: Floats, along: float) -> tuple[Floats, Floats]:
     """The mean loss at this t, and the θ that yields it, at each k in `_NOISE_RADII`."""
     p = proxy.model.probabilities_along(ray, along)[:, None]
     scale = max(np.sqrt((proxy.count * stake**2) @ (p * (1 - p)))[0], np.abs(stake).max() / 2, 1e-150)
-    shift = np.clip(np.outer(stake, _SCALED_THETAS / scale), _floor(p), _cap(p))
-    raised = p * np.exp(shift)
-    twisted = raised / (1 - p + raised)
-    cost = proxy.count @ (twisted * shift - np.log(1 - p + raised))
-    noise = np.maximum.accumulate(np.sqrt(2 * np.maximum(cost, 0)))
-    return np.interp(_NOISE_RADII, noise, (proxy.count * stake) @ twisted), np.interp(
-        _NOISE_RADII, noise, _SCALED_THETAS / scale
-    )
+    twisted, costs = _twisted(p, np.clip(np.outer(stake, _THETAS / scale), _floor(p), _cap(p)))
+    radii = np.maximum.accumulate(np.sqrt(2 * np.maximum(proxy.count @ costs, 0)))
+    means = (proxy.count * stake) @ twisted
+    return np.interp(_NOISE_RADII, radii, means), np.interp(_NOISE_RADII, radii, _THETAS / scale)
 
 
 def _cap(p: Floats) -> Floats:
-    """The change of log-odds that takes a default probability to 92%, or 1 if that is more."""
-    cap: Floats = np.clip(2.5 - special.logit(p), 1, _MOST_SHIFT)
+    cap: Floats = np.clip(_SUREST - special.logit(p), _LEAST_RISE, _MOST_SHIFT)
     return cap
 
 
 def _floor(p: Floats) -> Floats:
-    """The change of log-odds that takes a hedge's default probability to 8%, or −4 if that is more."""
-    floor: Floats = np.clip(-2.5 - special.logit(p), -_MOST_SHIFT, -4)
+    floor: Floats = np.clip(-_SUREST - special.logit(p), -_MOST_SHIFT, -_LEAST_FALL)
     return floor
 
 
-def _rare_stake_bound(proxy: Proxy, radius: float) -> float:
+def _rare_stake(proxy: Proxy, radius: float) -> float:
     """Names with a larger stake default too seldom, all together, to decide the quantile at this radius."""
     order = np.argsort(-proxy.stake, kind="stable")
-    rare = np.cumsum((proxy.count * proxy.pd)[order]) < 0.7 * special.ndtr(-radius)
+    rare = np.cumsum((proxy.count * proxy.model.chance)[order]) < _RARE * special.ndtr(-radius)
     return float(proxy.stake[order][~rare].max(initial=0)) or np.inf

@@ -1,113 +1,206 @@
-"""A second pass over known scenarios that tells which loans matter to a payoff of the loss.
+"""A second look at known scenarios: for each group of loans, the sum of weight × its loss × a payoff h(L).
 
-For each slot it sums w₋ᵢ · pᵢ · LGD · h(L₋ᵢ + cᵢ), where cᵢ is the obligor's loss if it defaults, and
-L₋ᵢ and w₋ᵢ are the loss and the weight without it. That is E[w · default · LGD · h(L)] with the obligor's own
-default integrated out, which removes most of the noise. Column k adds to replicate k mod `REPLICATES`.
+Most of the noise of such a sum comes from whether the obligor itself defaults, and that is integrated out.
+Let Y be the payoff had the unit passed the step, p the step's probability, and w₋ the weight without the
+unit's twist. The step's amount then counts with w₋·p·Y + w·passed·(h(L) − Y). The second term is 0 for an
+obligor that can only default and has a constant LGD.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from creditais.simulator.kernel import draw_defaults, lgd_deviations, row
-from creditais.simulator.layout import LANES, REPLICATES, WINDOW, Block, Outcome, Tables, Twists
+from creditais.arrays import Array, Floats, Ints, ranges
+from creditais.portfolio import Portfolio
+from creditais.simulator.layout import LANES
+from creditais.simulator.model import Model
+from creditais.simulator.normal import normal_cdf
+from creditais.simulator.simulator import NO_LGDS, Lgds, Outcome, Scenarios, Simulator
 
-Payoffs = Callable[[Array, Array], Sequence[Array]]
-
-
-def _tail(excess: Array, parameters: Array) -> Sequence[Array]:
-    """The tail past the pivot with a part of the atom on it, and a window around the pivot."""
-    tolerance, atom_share, width = parameters
-    tail = jnp.where(excess > tolerance, 1, jnp.where(excess >= -tolerance, atom_share, 0))
-    return tail, (jnp.abs(excess) <= width + tolerance).astype(np.float32)
+REPLICATES = 32  # scenario s belongs to replicate s mod 32
+_STEPS = 48  # at a time, which keeps their arrays in the cache
 
 
-def _power(excess: Array, parameters: Array) -> Sequence[Array]:
-    return [jnp.where(excess > 0, (jnp.abs(excess) / parameters[0]) ** (parameters[1] - 1), 0)]
+class Payoffs(Protocol):
+    """Functions of the loss less a pivot. All of them are 0 below ``lowest``."""
+
+    @property
+    def lowest(self) -> float: ...
+
+    def __call__(self, excess: Floats) -> Sequence[Array]: ...
 
 
-def _exponential(excess: Array, parameters: Array) -> Sequence[Array]:
-    return [parameters[1] * jnp.exp(jnp.minimum(parameters[1] * excess / parameters[0], 70))]
+class Known(NamedTuple):
+    """Scenarios with their details, their losses less the pivot, and each twist's share of their density."""
+
+    scenarios: Scenarios
+    outcome: Outcome
+    excess: Floats
+    weights: Floats
+    posterior: Floats
 
 
-PAYOFFS: dict[str, Payoffs] = {"tail": _tail, "power": _power, "exp": _exponential}
+class _Part(NamedTuple):
+    """Whole units: all the steps of their obligors, and their loans in the order of the groups."""
+
+    steps: Ints
+    model: Model
+    unit: Ints  # of each step, counted within the part
+    lead: Ints  # of each step, as a place among these
+    reach: float  # the most that one unit can add to a loss
+    loans: Ints
+    default: Ints  # the place of each loan's default among the steps
 
 
-def rates(
-    payoff: str,
-    parameters: Array,
-    tables: Tables,
-    twists: Twists | None,
-    key: Array,
-    stacks: tuple[Block, Outcome],
-    count: Array,
-    start: Array,
-) -> Array:
-    """Sums by step, payoff, lane and replicate, for up to `WINDOW` steps from ``start``."""
-    stop = jnp.minimum(start + WINDOW, tables.steps)
-    width = stacks[0].index.shape[1]
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    """For the loans that are drawn one by one.
 
-    def add_block(number: Array, sums: Array) -> Array:
-        block, outcome = jax.tree.map(lambda stack: row(stack, number), stacks)
+    Their amounts are those of ``book``, which may differ from the simulator's in its exposures.
+    """
 
-        def add_step(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            sums, stake = state
-            probabilities, mask = draw_defaults(tables, twists, key, step, block)
-            default = mask >> jnp.arange(LANES, dtype=np.uint32)[:, None] & 1 != 0
-            probability = jnp.stack(probabilities)
-            weight = outcome.weight * probability
-            if twists is not None:
-                weight /= _own_factor(twists, step, probability, default, outcome.posterior)
-            if tables.severities is None:
-                stake = row(tables.amount, step)[:, None]
-            else:
-                stake = _random_stake(tables, key, step, block, stake, step == start)
-                weight *= _lgds(tables, key, step, block)
-            excess = outcome.excess + jnp.where(default, 0, stake)  # in float64, so that atoms stay exact
-            payoffs = PAYOFFS[payoff](excess.astype(np.float32), parameters)
-            terms = jnp.stack([(weight * h).reshape(LANES, -1, REPLICATES).sum(axis=1) for h in payoffs])
-            place = step - start
-            return lax.dynamic_update_index_in_dim(sums, row(sums, place) + terms, place, 0), stake
+    simulator: Simulator
+    book: Portfolio
+    group: Ints
 
-        stake = jnp.zeros((LANES, 1 if tables.severities is None else width))
-        added: Array = lax.fori_loop(start, stop, add_step, (sums, stake))[0]
-        return added
+    @property
+    def reach(self) -> float:
+        return self._parts[0].reach if self._parts else 0.0
 
-    empty = jnp.zeros((WINDOW, 2 if payoff == "tail" else 1, LANES, REPLICATES), np.float32)
-    result: Array = lax.fori_loop(np.uint32(0), count, add_block, empty)
-    return result
+    @cached_property
+    def groups(self) -> Ints:
+        """Those that have such loans."""
+        return np.flatnonzero(np.bincount(self.group[self.simulator.drawn[self.book.obligor]]))
 
+    def sums(self, known: Known, payoffs: Payoffs) -> Array:
+        """By `groups`, payoff and replicate."""
+        view = _View(self.simulator, known, payoffs)
+        sums = np.zeros((len(self.groups), *view.totals.shape), view.totals.dtype)
+        for part, lgds in zip(self._parts, self._lgds_by_part(view.lgds), strict=True):
+            if count := int(np.searchsorted(-view.excess, part.reach - payoffs.lowest, side="right")):
+                rows = np.searchsorted(self.groups, self.group[part.loans])
+                starts = np.flatnonzero(np.diff(rows, prepend=-1))
+                sums[rows[starts]] += np.add.reduceat(self._loan_sums(part, lgds, view, count), starts)
+        return sums
 
-def _own_factor(twists: Twists, step: Array, probability: Array, default: Array, posterior: Array) -> Array:
-    """The weight over the weight that leaves this obligor's twist out."""
-    factor = posterior[0]
-    for twist in range(twists.odds.shape[2]):
-        odds = row(twists.odds, step)[:, twist, None]
-        factor += (
-            posterior[twist + 1] * (1 - probability + probability * odds) * jnp.where(default, 1 / odds, 1)
+    def _loan_sums(self, part: _Part, lgds: Lgds, view: "_View", count: int) -> Array:
+        """Over the first ``count`` scenarios. In the others no outcome of these units has a payoff."""
+        simulator, book, units = self.simulator, self.book, self.simulator.units
+        slots, lgds = simulator.slots[part.steps], Lgds(*(column[lgds.scenario < count] for column in lgds))
+        passed = view.passed[slots // LANES, :count] & (1 << slots % LANES).astype(np.uint8)[:, None] != 0
+        own, place = passed * part.model.amount[:, None], self._places[lgds.loan]
+        np.add.at(own, (part.default[place], lgds.scenario), units.book.ead[lgds.loan] * lgds.excess)
+        if not units.are_single:
+            own = np.add.reduceat(own, np.flatnonzero(np.diff(part.unit, prepend=-1)))[part.unit]
+        moved = np.subtract(units.given_passed[part.steps, None], own, out=own)
+        given = np.array(view.payoffs(np.add(moved, view.excess[:count], out=moved)))
+        probability = view.probabilities(part.model, count)
+        factor = view.twist_factors(simulator.odds(part.steps[part.lead]), probability, passed, part.lead)
+
+        losses = self._state_losses[part.loans]
+        terms, steps = losses[:, :-1] - losses[:, 1:], part.default[:, None] + np.arange(units.depth)
+        rates = view.summed(given * (probability * factor))
+        sums = np.einsum("lk,lkhr->lhr", terms, rates[steps]) + losses[:, -1, None, None] * view.totals
+        if book.downturn_lgd:  # its mean loss by default is that of another step
+            of_loans = view.probabilities(units.mean_model.select(len(units.unit) + part.loans), count)
+            of_loans -= book.lgd[part.loans, None].astype(np.float32) * probability[part.default]
+            sums += book.ead[part.loans, None, None] * view.summed(
+                (given * factor)[:, part.default] * of_loans
+            )
+        if len(place) or not units.are_single:
+            gaps = passed * (view.own[:, None, :count] - given)
+            sums += np.einsum("lk,lkhr->lhr", terms, view.summed(gaps)[steps])
+            stakes = book.ead[lgds.loan] * lgds.excess * view.weights[lgds.scenario]
+            for payoff, gap in enumerate(gaps[:, part.default[place], lgds.scenario]):
+                np.add.at(sums[:, payoff], (place, view.replicate[lgds.scenario]), stakes * gap)
+        return np.asarray(sums)
+
+    def _lgds_by_part(self, lgds: Lgds) -> Iterator[Lgds]:
+        parts = self._part_of[lgds.loan]
+        order, ends = (
+            np.argsort(parts, kind="stable"),
+            np.cumsum(np.bincount(parts, minlength=len(self._parts))),
         )
-    return factor
+        return (Lgds(*(column[order[start:stop]] for column in lgds)) for start, stop in pairwise([0, *ends]))
+
+    @cached_property
+    def _state_losses(self) -> Floats:
+        return self.book.state_losses()
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        """From the largest units down, since smaller ones can skip more of the scenarios."""
+        units, owner, obligors = self.simulator.units, self.book.obligor, np.flatnonzero(self.simulator.drawn)
+        depth, unit = units.depth, units.unit[:: units.depth]
+        reach = np.bincount(unit, units.sizes)[unit]
+        obligors = obligors[np.lexsort((unit[obligors], -reach[obligors]))]
+        starts = np.flatnonzero(np.diff(unit[obligors], prepend=-1))
+        cuts = starts[np.flatnonzero(np.diff(starts * depth // _STEPS, prepend=-1))]
+        by_obligor, counts = np.argsort(owner, kind="stable"), np.bincount(owner)
+        first, place, parts = np.cumsum(counts) - counts, np.empty(len(unit), np.int64), []
+        for own in np.split(obligors, cuts)[1:]:
+            place[own] = depth * np.arange(len(own))
+            steps, loans = (
+                (depth * own[:, None] + np.arange(depth)).ravel(),
+                by_obligor[ranges(first[own], counts[own])],
+            )
+            loans = loans[np.argsort(self.group[loans], kind="stable")]
+            local = np.cumsum(np.diff(units.unit[steps], prepend=-1) != 0) - 1
+            lead, model = place[units.leads[own] // depth].repeat(depth), units.model.select(steps)
+            parts.append(_Part(steps, model, local, lead, float(reach[own[0]]), loans, place[owner[loans]]))
+        return parts
+
+    @cached_property
+    def _part_of(self) -> Ints:
+        return self._by_loan(lambda number, loans: number)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Of each loan among those of its part."""
+        return self._by_loan(lambda number, loans: np.arange(len(loans)))
+
+    def _by_loan(self, values: Callable[[int, Ints], Any]) -> Ints:
+        table = np.zeros(len(self.group), np.int64)
+        for number, part in enumerate(self._parts):
+            table[part.loans] = values(number, part.loans)
+        return table
 
 
-def _lgds(tables: Tables, key: Array, step: Array, block: Block) -> Array:
-    assert tables.severities is not None
-    deviations = jnp.stack(lgd_deviations(tables.severities, key, step, block))
-    return row(tables.severities.mean, step)[:, None] + deviations
+class _View:
+    """The known scenarios from the largest loss down, so that those that a part needs come first."""
 
+    def __init__(self, simulator: Simulator, known: Known, payoffs: Payoffs) -> None:
+        order, copula, outcome = np.argsort(-known.excess), simulator.units.copula, known.outcome
+        z = known.scenarios.z[:, order]
+        self.factors, self.scale = copula.factors(z).astype(np.float32), copula.scale(z).astype(np.float32)
+        self.payoffs, self.excess, self.weights = payoffs, known.excess[order], known.weights[order]
+        self.replicate = known.scenarios.index[order] % REPLICATES
+        self.posterior = known.posterior[:, order].astype(np.float32)
+        own = np.array(payoffs(self.excess))
+        self.own = own.astype(np.result_type(own, np.float32))
+        self._weighted = (np.eye(REPLICATES)[self.replicate] * self.weights[:, None]).astype(self.own.dtype)
+        self.totals = self.own @ self._weighted
+        # A step that the kernel leaves out has the slot −1, which falls in the last row.
+        self.passed = np.vstack([*outcome.passed, np.zeros(len(order), np.uint8)]).take(order, axis=1)
+        loan, scenario, excess = map(np.concatenate, zip(NO_LGDS, *outcome.lgds, strict=True))
+        self.lgds = Lgds(loan, np.argsort(order)[scenario], excess)
 
-def _random_stake(tables: Tables, key: Array, step: Array, block: Block, known: Array, fresh: Array) -> Array:
-    """The loss over all loans of each lane's obligor. It is summed once for each set of obligors."""
-    severities = tables.severities
-    assert severities is not None
-    first, stop = row(severities.first, step), row(severities.stop, step)
-    fresh |= first == step
+    def probabilities(self, model: Model, count: int) -> Array:
+        probits = model.threshold.astype(np.float32)[:, None] * self.scale[:count]
+        return np.asarray(normal_cdf(probits + model.driven(self.factors[:, :count])))
 
-    def add(layer: Array, stake: Array) -> Array:
-        deviations = jnp.stack(lgd_deviations(severities, key, layer, block))
-        return stake + row(tables.amount, layer)[:, None] + row(severities.ead, layer)[:, None] * deviations
+    def twist_factors(self, odds: Array | None, probability: Array, passed: Array, lead: Ints) -> Array:
+        """w₋ over w. ``odds`` are those of each step's unit, by twist from 0 up."""
+        if odds is None:
+            return np.ones(1, np.float32)
+        posterior, p, passed = self.posterior[:, : passed.shape[1]], probability[lead], passed[lead]
+        up, down = odds @ posterior, (1 / odds) @ posterior
+        return np.asarray(1 / np.where(passed, p + (1 - p) * down, 1 - p + p * up))
 
-    stake: Array = lax.fori_loop(first, jnp.where(fresh, stop, first), add, jnp.where(fresh, 0, known))
-    return stake
+    def summed(self, terms: Array) -> Array:
+        """From payoffs by steps by scenarios to weighted sums by step, payoff and replicate."""
+        return np.asarray(terms @ self._weighted[: terms.shape[2]]).swapaxes(0, 1)

@@ -1,14 +1,14 @@
-"""The jitted kernels, and the JAX settings that they need. Nothing here changes a global setting."""
+"""The jitted kernel, and the JAX settings that it needs. Nothing here changes a global setting."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import jax
 import numpy as np
 
-from creditais.simulator import attribution, kernel
+from creditais.simulator import kernel
 
 # Our own threads use the cores. XLA would also split every small step across them, at a large cost.
 _OPTIONS: dict[str, Any] = {
@@ -17,8 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 
-_losses = jax.jit(kernel.losses, compiler_options=_OPTIONS)
-_rates = jax.jit(attribution.rates, static_argnums=0, compiler_options=_OPTIONS)
+_simulate_page = jax.jit(kernel.simulate_page, compiler_options=_OPTIONS)
 _dispatching = threading.Lock()  # two threads must not compile the same kernel
 
 
@@ -33,16 +32,8 @@ def on_device(arrays: Any) -> Any:
         return jax.device_put(arrays)
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+def simulate_page(*arguments: Any) -> Any:
     with _settings():
         with _dispatching:
-            results = function(*arguments)
+            results = _simulate_page(*arguments)
         return jax.tree.map(np.asarray, results)
-
-
-def losses(*arguments: Any) -> Any:
-    return _call(_losses, *arguments)
-
-
-def rates(*arguments: Any) -> Any:
-    return _call(_rates, *arguments)

@@ -1,157 +1,119 @@
-"""The book arranged for the kernel: steps of `LANES` obligors, in groups that share a default probability.
+"""Steps arranged for the kernel: rows of `LANES` steps, in pages of one shape so that all books share it."""
 
-With constant LGD an obligor takes one slot. With random LGD each loan takes one, and a step is repeated
-until its obligors have no loans left. The arrangement does not depend on exposures, so books that differ
-only in those see the same defaults.
-"""
-
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditais.arrays import Array, Floats, Ints
-from creditais.portfolio import Portfolio
+from creditais.arrays import Array, Ints, ranges
 from creditais.simulator.model import Model
-from creditais.simulator.severity import HALF, beta_tables
+from creditais.simulator.units import Units
 
-LANES = 8  # obligors in a step
-WIDTH = 512  # scenarios in a block
+LANES = 8  # steps in a row: their outcomes fill one byte
+PAGE = 256  # rows in a call
+WIDTH = 512  # scenarios in a block, which keeps a row's arrays in the first-level cache
+NARROW = 128  # the same for the learner, whose batches are small
 BLOCKS = 8  # blocks in a call
-WINDOW = 512  # steps in a call of the attribution kernel
-REPLICATES = 32  # scenario s belongs to replicate s mod 32
-# The time of one default probability, in units of one obligor's draw.
-_PROBABILITY_COST = 0.9
-_FEWEST_STEPS = 1024
+_PROBABILITY_COST = 1.0  # the time of one probability, in units of one draw
+_MOST_TERMS = 4  # with more loadings than this on a step, a matrix product is faster than fetching factors
+_MOST_LOG_ODDS = 84.0  # the kernel multiplies a row's odds in float32, which ends at e⁸⁸
 
 
-class Severities(NamedTuple):
-    """Random LGD. A slot's loss is its amount + ead × (origin + unit × a quantile from its table)."""
-
-    quantiles: Any
-    offset: Any
-    origin: Any
-    unit: Any
-    ead: Any
-    mean: Any
-    tile: Any  # the set of obligors of each step, which decides its default bits
-    first: Any  # the first step of that set
-    stop: Any  # the first step after it
-
-
-class Tables(NamedTuple):
-    """What the kernel reads, a row per step. Probits are stored times −1/√2, ready for erfc."""
+class Probits(NamedTuple):
+    """By row and by run of lanes that share a probability. Without ``factor`` there is a slope on each."""
 
     threshold: Any
     slopes: Any
-    sector: Any
-    amount: Any
-    severities: Severities | None
-    steps: Any  # how many rows are in use
+    factor: Any
 
 
 class Twists(NamedTuple):
-    """What each twist from 1 up adds to the log-odds of default, by step, lane and twist; and its exp."""
+    """By row, lane and twist from 1 up: what it adds to the log-odds of the unit's lead, and its exp.
+
+    Units of several steps need the ``lead`` of each, and ``shift`` is 0 on all steps but that one.
+    """
 
     shift: Any
     odds: Any
+    lead: Probits | None
+
+
+class Page(NamedTuple):
+    probits: Probits
+    unit: Any
+    amount: Any
+    twists: Twists | None
+    rows: Any  # how many are in use
 
 
 class Block(NamedTuple):
-    """Scenarios, one in each column. ``twist`` picks a scenario's twist, and is None without twisting."""
+    """Scenarios, one in each column. ``twist`` is the number of each one's twist, and 0 for none."""
 
-    index: Any
+    words: Any
     factors: Any
     scale: Any
     twist: Any
 
 
-class Outcome(NamedTuple):
-    """What the first pass found: the loss less a pivot, the weight, and each twist's share of the mixture."""
+class Sheet(NamedTuple):
+    """A page, and the step in each of its slots, or −1."""
 
-    excess: Any
-    weight: Any
-    posterior: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    tables: Tables
-    obligor: Ints  # of each slot, steps by lanes; −1 where empty
-    slot: Ints  # of each loan, counted along the rows
-
-    def twists(self, shifts: Array) -> Twists:
-        """Spread changes of log-odds, obligors by twists, over the slots."""
-        shift = _padded(np.vstack([shifts, np.zeros_like(shifts[:1])]).astype(np.float32)[self.obligor])
-        return Twists(shift, np.exp(shift))
+    page: Page
+    steps: Ints
 
 
-def lay_out(book: Portfolio, model: Model) -> Layout:
-    random = bool(book.lgd_sd.any())
-    loans = np.bincount(book.obligor, minlength=book.obligors) if random else np.ones(book.obligors, np.int64)
-    group, place = _places(model.classes(), loans)
-    tiles = np.full((place.max() // LANES + 1) * LANES, -1)
-    tiles[place] = np.arange(book.obligors)
-    tiles = tiles.reshape(-1, LANES)
-    repeats = np.append(loans, 1)[tiles].max(axis=1)
-    tile = np.repeat(np.arange(len(tiles)), repeats)
-    first = np.cumsum(repeats) - repeats
-    layer = _ranks(book.obligor) if random else 0
-    slot = (first[place // LANES][book.obligor] + layer) * LANES + place[book.obligor] % LANES
-
-    def by_slot(values: Floats, dtype: type) -> Array:
-        return _padded(np.bincount(slot, values, len(tile) * LANES).reshape(-1, LANES).astype(dtype))
-
-    severities = None
-    if random:
-        quantiles, rows, origin, unit = beta_tables(book.lgd, book.lgd_sd)
-        severities = Severities(
-            _padded(quantiles, 16).ravel(),
-            by_slot(rows * 2.0 * HALF, np.uint32),
-            by_slot(origin, np.float32),
-            by_slot(unit, np.float32),
-            by_slot(book.ead, np.float32),
-            by_slot(book.lgd, np.float32),
-            _padded(tile.astype(np.uint32)),
-            _padded(first[tile].astype(np.uint32)),
-            _padded((first + repeats)[tile].astype(np.uint32)),
-        )
-    amount = by_slot(book.ead * book.lgd, np.float64)
-    probits = _probit_tables(model, tiles[tile, ::group])
-    return Layout(Tables(*probits, amount, severities, np.uint32(len(tile))), tiles[tile], slot)
+def lay_out(units: Units, steps: Ints, shifts: Array | None = None) -> list[Sheet]:
+    """``shifts`` has, for each of the steps, its unit's change of log-odds under each twist."""
+    if not len(steps):
+        return []
+    model, chained = units.model.select(steps), shifts is not None and not units.are_single
+    shared, places = (1, np.arange(len(steps))) if chained else _places(model.classes)
+    slots = np.full(-(-(places.max() + 1) // (PAGE * LANES)) * PAGE * LANES, -1)
+    slots[places] = np.arange(len(steps))
+    terms = 1 if model.sector is not None else int(np.count_nonzero(model.slopes, axis=1).max(initial=1))
+    sheets = []
+    for inside in slots.reshape(-1, PAGE, LANES):
+        used = inside >= 0
+        placed, rows = np.where(used, steps[inside], -1), int(np.flatnonzero(used.any(axis=1))[-1]) + 1
+        twists = None
+        if shifts is not None:
+            twists = _twists(units, placed, shifts[inside] * used[..., None], terms if chained else 0)
+        unit, amount = units.unit[placed].astype(np.uint32), units.model.amount[placed] * used
+        page = Page(_probits(units.model, placed[:, ::shared], terms), unit, amount, twists, np.uint32(rows))
+        sheets.append(Sheet(page, placed[:rows]))
+    return sheets
 
 
-def _places(classes: Ints, loans: Ints) -> tuple[int, Ints]:
-    """The cheapest group size, and each obligor's place once every class is padded to whole groups."""
+def _places(classes: Ints) -> tuple[int, Ints]:
+    """The cheapest number of lanes to share a probability, and each step's slot once classes are padded."""
     counts = np.bincount(classes)
-    group = min((8, 4, 2, 1), key=lambda size: (-(-counts // size)).sum() * (size + _PROBABILITY_COST))
-    padded = -(-counts // group) * group
-    order = np.argsort(-loans, kind="stable")
-    place = np.empty_like(classes)
-    place[order] = (np.cumsum(padded) - padded)[classes[order]] + _ranks(classes[order])
-    return group, place
+    shared = min((8, 4, 2, 1), key=lambda size: (-(-counts // size)).sum() * (size + _PROBABILITY_COST))
+    padded = -(-counts // shared) * shared
+    places = np.empty_like(classes)
+    places[np.argsort(classes, kind="stable")] = ranges(np.cumsum(padded) - padded, counts)
+    return shared, places
 
 
-def _ranks(labels: Ints) -> Ints:
-    """For each entry, how many earlier ones have its label."""
-    counts = np.bincount(labels)
-    ranks = np.empty_like(labels)
-    ranks[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - np.repeat(
-        np.cumsum(counts) - counts, counts
+def _probits(model: Model, steps: Ints, terms: int) -> Probits:
+    threshold = np.where(steps < 0, -np.inf, model.threshold[steps]).astype(np.float32)
+    slopes = model.slopes[steps].astype(np.float32)
+    if model.sector is not None:
+        return Probits(threshold, slopes[..., None], model.sector[steps].astype(np.uint32)[..., None])
+    if terms > _MOST_TERMS:
+        return Probits(threshold, slopes, None)
+    factor = np.argsort(slopes == 0, axis=2, kind="stable")[..., :terms]
+    return Probits(threshold, np.take_along_axis(slopes, factor, 2), factor.astype(np.uint32))
+
+
+def _twists(units: Units, steps: Ints, shift: Array, lead_terms: int) -> Twists:
+    """Where a row's odds would overflow, the shifts of its units shrink in proportion."""
+    if not lead_terms:
+        for side in (shift > 0, shift < 0):
+            total = np.abs(shift * side).sum(axis=1, keepdims=True)
+            shift = np.where(side, shift * _MOST_LOG_ODDS / total.clip(_MOST_LOG_ODDS), shift)
+        return Twists(shift.astype(np.float32), np.exp(shift.astype(np.float32)), None)
+    # A unit's steps may lie in several rows and must agree, so each gets no more than an even part.
+    shift = shift.clip(-_MOST_LOG_ODDS / LANES, _MOST_LOG_ODDS / LANES).astype(np.float32)
+    leads = np.where(steps < 0, -1, units.leads[units.model.obligor[steps]])
+    return Twists(
+        shift * (leads == steps)[..., None], np.exp(shift), _probits(units.model, leads, lead_terms)
     )
-    return ranks
-
-
-def _probit_tables(model: Model, leaders: Ints) -> tuple[Array, Array, Array | None]:
-    to_erfc = np.float32(-np.sqrt(0.5))
-    threshold = np.where(leaders < 0, -np.inf, model.threshold[leaders])
-    slopes = model.slopes.astype(np.float32)[leaders] * to_erfc
-    sector = None if model.sector is None else _padded(model.sector[leaders].astype(np.uint32))
-    return _padded(threshold.astype(np.float32) * to_erfc), _padded(slopes), sector
-
-
-def _padded(table: Array, fewest: int = _FEWEST_STEPS) -> Array:
-    """Extend with rows of zeros to a power of two, so that books of many sizes share one compilation."""
-    padded = np.zeros((max(fewest, 1 << (len(table) - 1).bit_length()), *table.shape[1:]), table.dtype)
-    padded[: len(table)] = table
-    return padded

@@ -1,70 +1,102 @@
-"""Beta-distributed LGD as tables of quantiles, which the kernel reads with 32 random bits.
+"""The LGD of the loans that defaulted. No other loan costs anything here."""
 
-Each half of (0, 1) is cut into octaves of the distance from its end, and each octave into equal cells,
-so that the tails are as well resolved as the middle. The quantile is linear within a cell.
-"""
-
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats, Ints
+from creditais.arrays import Array, Floats, Ints, ranges
+from creditais.portfolio.steps import has_random_lgd
+from creditais.simulator.noise import mix
+from creditais.simulator.units import Units
 
-OCTAVES = 24
-CELL_BITS = 5
-HALF = OCTAVES << CELL_BITS
-BLEND_BITS = 12
-MOST_SHAPES = 512
-
-_OCTAVE, _CELL = np.divmod(np.arange(HALF + 1), 2**CELL_BITS)
-_DISTANCE = 2.0 ** (_OCTAVE - OCTAVES - 1) * (1 + _CELL / 2**CELL_BITS)
-
-
-def beta_tables(mean: Floats, sd: Floats) -> tuple[Array, Ints, Floats, Floats]:
-    """The tables, and each loan's row, origin and unit: its LGD is mean + origin + unit × table.
-
-    A cell holds the quantiles at both its ends, 32 bits each. With more than `MOST_SHAPES` different laws,
-    close ones share the table of a slightly wider law, which is shrunk to their mean and deviation.
-    """
-    random = sd > 0
-    # A law is given by the distances from its mean to 0 and to 1, in standard deviations.
-    logs = np.log(mean[random] / sd[random]) + 1j * np.log((1 - mean[random]) / sd[random])
-    shapes, position = np.unique(logs, return_inverse=True)
-    spacing = 0.005
-    while len(shapes) > MOST_SHAPES:
-        coarse = (np.floor(logs.real / spacing) + 1j * np.floor(logs.imag / spacing)) * spacing
-        shapes, position = np.unique(coarse, return_inverse=True)
-        spacing *= 1.2
-    rows = np.zeros(len(mean), dtype=np.int64)
-    rows[random] = position
-    knots = _knots(tuple(shapes))
-    centre, spread = _moments(knots * 2**BLEND_BITS)
-    room = np.minimum(mean / centre[rows].clip(1), (1 - mean) / (2**31 - centre[rows]))
-    unit = np.minimum(sd / spread[rows], room)  # never past 0 or 1
-    cells = knots[..., :-1].astype(np.uint64) | knots[..., 1:].astype(np.uint64) << 32
-    return cells.reshape(len(shapes), 2 * HALF), rows, -unit * centre[rows], unit
+_BATCH = 2**14  # draws at a time, so that their arrays stay in the cache
+_CONSTANT = 1e30  # the sum of the shapes that stands for a constant LGD
+_NARROWEST = 1e7  # the largest sum that float32 can draw from: a deviation of 0.016% or less
+# Past this shape hardly a proposal is rejected, and float32 could not tell which.
+_ALWAYS_ACCEPTED = 1e4
+_STRIDE = 0x9E3779B9  # 2³² over the golden ratio: its multiples lie far from each other
 
 
-@lru_cache(maxsize=1)  # the optimiser lays out one book many times
-def _knots(shapes: tuple[complex, ...]) -> Floats:
-    """Quantiles of the lower and the upper half, as whole numbers that stay below 2³¹ when blended.
+@dataclass(frozen=True, eq=False)
+class Severities:
+    """The loans with a random LGD, in the order of their obligors."""
 
-    A shape holds the logs of the two distances as its real and imaginary part.
-    """
-    distances = np.exp([np.real(shapes), np.imag(shapes)])[:, :, None]
-    a, b = distances / distances.sum(axis=0) * np.clip(distances.prod(axis=0) - 1, 1e-4, 1e7)
-    knots = np.stack([special.betaincinv(a, b, _DISTANCE), 1 - special.betaincinv(b, a, _DISTANCE)], axis=1)
-    knots -= knots[:, :1, :1]
-    scaled: Floats = np.round(knots / np.maximum(knots[:, 1:, :1], 1e-300) * (2 ** (31 - BLEND_BITS) - 1))
-    return scaled
+    units: Units
+    loan: Ints
+    starts: Ints  # of each obligor's loans
+    counts: Ints
+
+    @classmethod
+    def of(cls, units: Units) -> "Severities":
+        book, loans = units.book, np.flatnonzero(has_random_lgd(units.book))
+        counts = np.bincount(book.obligor[loans], minlength=book.obligors)
+        order = np.argsort(book.obligor[loans], kind="stable")
+        return cls(units, loans[order], np.cumsum(counts) - counts, counts)
+
+    @cached_property
+    def concentration(self) -> Floats:
+        """By loan of the book, the sum of the two shapes of its Beta law."""
+        lgd, sd = self.units.book.lgd, self.units.book.lgd_sd
+        return np.where(
+            sd > 0, np.clip(lgd * (1 - lgd) / sd.clip(1e-100) ** 2 - 1, 1e-9, _NARROWEST), _CONSTANT
+        )
+
+    def loans_of(self, obligors: Ints) -> tuple[Ints, Ints]:
+        """The loans of these obligors, and for each the place of its obligor in the argument."""
+        counts = self.counts[obligors]
+        return self.loan[ranges(self.starts[obligors], counts)], np.arange(len(counts)).repeat(counts)
+
+    def means(self, loans: Ints, driven: Floats, scale: Floats) -> Floats:
+        """The mean LGD under downturn LGD (Frye and Jacobs 2012), given slopes·factors and the scale."""
+        units, threshold = self.units, self.units.mean_model.threshold
+        steps = units.depth * units.book.obligor[loans], len(units.model.chance) + loans
+        default, loss = (special.ndtr(threshold[step] * scale + driven) for step in steps)
+        means: Floats = loss / np.maximum(default, 1e-300)
+        return means
+
+    def cumulants(self, loans: Ints, mean: Floats) -> list[Floats]:
+        """The second to fourth cumulant of an LGD with this mean."""
+        size, tilt = self.concentration[loans], 1 - 2 * mean
+        variance = mean * (1 - mean) / (size + 1)
+        third = 2 * tilt * variance / (size + 2)
+        return [variance, third, 6 * variance * (tilt**2 / (size + 2) - variance) / (size + 3)]
+
+    def draw(self, loans: Ints, mean: Floats, seeds: Array) -> Floats:
+        """An LGD for each entry, decided by its 32-bit seed."""
+        size, lgd = self.concentration[loans], mean.copy()
+        random = np.flatnonzero(size < _CONSTANT)
+        for start in range(0, len(random), _BATCH):
+            part = random[start : start + _BATCH] if len(random) < len(lgd) else slice(start, start + _BATCH)
+            shapes = np.array([mean[part], 1 - mean[part]], np.float32) * size[part].astype(np.float32)
+            lgd[part] = _beta(shapes.clip(1e-20), seeds[part])
+        return lgd
 
 
-def _moments(knots: Floats) -> tuple[Floats, Floats]:
-    """The exact mean and standard deviation of what the kernel draws from each table."""
-    widths = np.diff(_DISTANCE)
-    mean = ((knots[..., :-1] + knots[..., 1:]) / 2 @ widths + knots[..., 0] * _DISTANCE[0]).sum(axis=1)
-    knots = knots - mean[:, None, None]
-    start, end = knots[..., :-1], knots[..., 1:]
-    variance = (start**2 + start * end + end**2) / 3 @ widths + knots[..., 0] ** 2 * _DISTANCE[0]
-    return mean, np.sqrt(np.maximum(variance.sum(axis=1), 1e-6))
+def _beta(shapes: Array, seeds: Array) -> Array:
+    """The ratio of two gamma variables, each of which is one of the next shape times U^(1/shape)."""
+    first, second = _log_gammas(shapes + 1, seeds, 1) + np.log(_uniforms(seeds, 0, 2)) / shapes
+    beta: Array = 1 / (1 + np.exp(np.minimum(second - first, 80)))
+    return beta
+
+
+def _log_gammas(shapes: Array, seeds: Array, attempt: int) -> Array:
+    """Two rows of logs of gamma variables, by the rejection method of Marsaglia and Tsang (2000)."""
+    uniforms, d = _uniforms(seeds, 4 * attempt, 4), shapes - np.float32(1 / 3)
+    angle = np.float32(2 * np.pi) * uniforms[1]
+    normals = np.sqrt(-2 * np.log(uniforms[0])) * np.array([np.cos(angle), np.sin(angle)])
+    root = np.maximum(1 + normals / np.sqrt(9 * d), 1e-12)
+    log_cube = 3 * np.log(root)
+    bound = normals * normals / 2 + d * (1 - root * root * root + log_cube)
+    rejected = (np.log(uniforms[2:]) > bound) & (d < _ALWAYS_ACCEPTED)
+    logs: Array = np.log(d) + log_cube
+    if (again := np.flatnonzero(rejected[0] | rejected[1])).size:
+        logs[:, again] = _log_gammas(shapes[:, again], seeds[again], attempt + 1)
+    return logs
+
+
+def _uniforms(seeds: Array, first: int, count: int) -> Array:
+    offsets = np.arange(first, first + count, dtype=np.uint32)[:, None] * np.uint32(_STRIDE)
+    uniforms: Array = (mix(seeds + offsets) >> 1).view(np.int32).astype(np.float32)
+    return (uniforms + np.float32(0.5)) * np.float32(2**-31)

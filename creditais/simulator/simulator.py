@@ -1,21 +1,35 @@
-"""Factors in, losses out: the NumPy face of the kernels. JAX is imported at the first call."""
+"""Factors in, losses out: the kernel, the LGDs and the pool together. JAX is imported at the first draw."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from creditais.arrays import Array, Floats, Ints
 from creditais.portfolio import Portfolio, loss_range
-from creditais.simulator.layout import BLOCKS, LANES, WIDTH, WINDOW, Block, Layout, Outcome, lay_out
-from creditais.simulator.model import Model
+from creditais.simulator.layout import BLOCKS, LANES, NARROW, WIDTH, Block, Sheet, lay_out
+from creditais.simulator.noise import joined, word_pair
+from creditais.simulator.pool import Pool
+from creditais.simulator.severity import Severities
+from creditais.simulator.units import Units
+
+_FACTOR_ROWS = 32  # the factors are padded to a multiple of this, so that books share a compilation
+_SIGNIFICANT_DIGITS = 13  # of the exposure: equal sums that were taken in another order then form one atom
 
 
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """A column of z for each scenario. With the key, ``index`` decides the obligors' own noise."""
+class Twisting(NamedTuple):
+    """The twisted units, in ascending order, and what each twist from 1 up adds to their log-odds."""
+
+    units: Ints
+    shifts: Array
+
+
+class Scenarios(NamedTuple):
+    """A column of z for each scenario; its last row is the pool's normal if there is a pool.
+
+    With the key, ``index`` decides the units' own noise.
+    """
 
     key: Array
     index: Ints
@@ -23,95 +37,193 @@ class Scenarios:
     twist: Ints
 
 
+class Lgds(NamedTuple):
+    """For each loan that defaulted in a scenario and has a random LGD: how far that lies above ``lgd``."""
+
+    loan: Ints
+    scenario: Ints
+    excess: Floats
+
+
+NO_LGDS = Lgds(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+class Outcome(NamedTuple):
+    """``passed`` has a byte for each row of the sheets and each scenario, if the details were asked for."""
+
+    losses: Floats
+    log_ratios: Floats  # by twist, its log-likelihood over that of the plain model
+    passed: list[Array]
+    lgds: list[Lgds]
+
+
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """``shifts`` are the twists: what each twist from 1 up adds to each obligor's log-odds of default."""
-
-    model: Model
-    layout: Layout
-    decimals: int
-    shifts: Array | None = None
+    severities: Severities
+    pool: Pool | None = None
+    twisting: Twisting | None = None
+    width: int = WIDTH
 
     @classmethod
-    def of(cls, book: Portfolio) -> "Simulator":
-        model = Model.of(book)
-        return cls(model, lay_out(book, model), _decimals(book))
+    def of(cls, units: Units, pooled: Array | None = None) -> "Simulator":
+        """``pooled`` says of each obligor whether it is."""
+        severities = Severities.of(units)
+        return cls(severities, None if pooled is None else Pool.of(severities, pooled))
 
-    def twisted(self, shifts: Array | None) -> "Simulator":
-        return self if shifts is self.shifts else replace(self, shifts=shifts)
+    def twisted(self, twisting: Twisting | None) -> "Simulator":
+        return self if twisting is self.twisting else replace(self, twisting=twisting)
+
+    @cached_property
+    def narrow(self) -> "Simulator":
+        """The same, but cheaper for a few scenarios at a time."""
+        return replace(self, width=NARROW)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulator, (self.model, self.layout, self.decimals, self.shifts)
+        return Simulator, (self.severities, self.pool, self.twisting, self.width)
 
     @property
-    def slots(self) -> int:
-        """The kernel's work for one scenario, padding included."""
-        return self.layout.obligor.size
+    def units(self) -> Units:
+        return self.severities.units
 
-    def losses(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
-        """The losses, and a row for each twist of its log-likelihood over that of the plain model."""
-        from creditais.simulator import compiled
-
-        size = len(scenarios.index)
-        twist_count = 0 if self.shifts is None else self.shifts.shape[1]
-        losses, log_ratios = np.empty(size), np.zeros((1 + twist_count, size))
-        for part, count in _calls(size):
-            total, ratios = compiled.losses(
-                *self._tables, scenarios.key, self._blocks(scenarios, part), count
-            )
-            losses[part] = total.ravel()[: part.stop - part.start]
-            if ratios is not None:
-                log_ratios[1:, part] = ratios.swapaxes(0, 1).reshape(twist_count, -1)[
-                    :, : part.stop - part.start
-                ]
-        return np.round(losses, self.decimals), log_ratios
-
-    def rates(
-        self, scenarios: Scenarios, outcome: Outcome, payoff: str, parameters: Sequence[float]
-    ) -> Iterator[tuple[Ints, Floats]]:
-        """Yield loans and their sums by payoff and replicate, as `attribution` defines them.
-
-        With constant LGD the sums leave the LGD out.
-        """
-        from creditais.simulator import compiled
-
-        calls = []
-        for part, count in _calls(len(scenarios.index)):
-            known = Outcome(
-                _stacked(outcome.excess[part], np.float64),
-                _stacked(outcome.weight[part], np.float32),
-                _stacked(outcome.posterior[:, part], np.float32, fill=1),  # the kernel divides by it
-            )
-            calls.append((compiled.on_device((self._blocks(scenarios, part), known)), count))
-        fixed = payoff, np.array(parameters, np.float32), *self._tables, scenarios.key
-        loans, slots = self._loans_by_slot
-        for start in range(0, int(self.layout.tables.steps), WINDOW):
-            sums = sum(compiled.rates(*fixed, *call, np.uint32(start)).astype(np.float64) for call in calls)
-            inside = slice(*np.searchsorted(slots, [start * LANES, (start + WINDOW) * LANES]))
-            yield loans[inside], np.asarray(sums)[slots[inside] // LANES - start, :, slots[inside] % LANES]
+    @property
+    def dimension(self) -> int:
+        return self.units.copula.dimension + (self.pool is not None)
 
     @cached_property
-    def _tables(self) -> Any:
-        from creditais.simulator import compiled
-
-        twists = None if self.shifts is None else self.layout.twists(self.shifts)
-        return compiled.on_device((self.layout.tables, twists))
+    def drawn(self) -> Array:
+        """Whether each obligor is drawn one by one."""
+        return np.ones(self.units.book.obligors, bool) if self.pool is None else self.pool.members.factor < 0
 
     @cached_property
-    def _loans_by_slot(self) -> tuple[Ints, Ints]:
-        loans = np.argsort(self.layout.slot, kind="stable")
-        return loans, self.layout.slot[loans]
+    def steps(self) -> Ints:
+        """Those that the kernel draws."""
+        model = self.units.model
+        return np.flatnonzero(self.drawn[model.obligor] & (model.chance > 0))
 
-    def _blocks(self, scenarios: Scenarios, part: slice) -> Block:
-        z = scenarios.z[:, part]
-        factors = self.model.factors(z)
-        rows = len(factors) if self.model.sector is None else -(-len(factors) // 16) * 16
-        return Block(
-            _stacked(scenarios.index[part], np.uint32),
-            _stacked(factors, np.float32, rows),
-            _stacked(self.model.scale(z), np.float32, fill=1),
-            None if self.shifts is None else _stacked(scenarios.twist[part], np.int32),
-        )
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        if self.twisting is None:
+            return lay_out(self.units, self.steps)
+        unit = self.units.unit[self.steps]
+        twisted = np.isin(unit, self.twisting.units)
+        shifts = self.twisting.shifts[np.searchsorted(self.twisting.units, unit[twisted])]
+        return lay_out(self.units, self.steps[twisted], shifts) + lay_out(self.units, self.steps[~twisted])
+
+    @cached_property
+    def slots(self) -> Ints:
+        """For each step, its place along the rows of all the sheets, or −1."""
+        placed = np.concatenate([[-1], *(sheet.steps.ravel() for sheet in self.sheets)])[1:]
+        slots = np.full(len(self.units.unit), -1)
+        slots[placed[placed >= 0]] = np.flatnonzero(placed >= 0)
+        return slots
+
+    def odds(self, steps: Ints) -> Array | None:
+        """By step and twist from 0 up, the factor on its odds as the kernel has it. None if all are 1."""
+        slots, table = self.slots[steps], self._odds
+        twisted = (slots >= 0) & (slots < len(table) - 1)
+        return table[np.where(twisted, slots, -1)] if twisted.any() else None
+
+    def simulate(self, scenarios: Scenarios, details: bool = False) -> Outcome:
+        size, call = len(scenarios.index), BLOCKS * self.width
+        twists = 0 if self.twisting is None else self.twisting.shifts.shape[1]
+        passed = [np.empty((len(sheet.steps), size), np.uint8) for sheet in self.sheets if details]
+        outcome = Outcome(np.full(size, self._floor), np.zeros((1 + twists, size)), passed, [])
+        for part in (slice(start, min(start + call, size)) for start in range(0, size, call)):
+            if self.sheets:
+                self._draw(scenarios, part, outcome)
+            if self.pool is not None:
+                z = scenarios.z[:, part]
+                outcome.losses[part] += self.pool.losses(self.pool.cumulants(self.units.copula, z), z[-1])
+        if self.pool is not None:  # in a good year its normal may reach past what can be lost
+            outcome.losses.clip(*self._bounds, out=outcome.losses)
+        return outcome._replace(losses=np.round(outcome.losses, self._decimals))
+
+    def _draw(self, scenarios: Scenarios, part: slice, outcome: Outcome) -> None:
+        from creditais.simulator import compiled
+
+        copula, z, size = self.units.copula, scenarios.z[:, part], part.stop - part.start
+        words = np.array(word_pair(scenarios.key, scenarios.index[part].astype(np.uint32)))
+        given = Block(words, copula.factors(z), copula.scale(z), scenarios.twist[part])
+        blocks, count = self._stacked(given), -(-size // self.width)
+        for number, (page, random) in enumerate(zip(self._pages, self._random_lanes, strict=True)):
+            amount, log_ratios, passed = compiled.simulate_page(
+                page, scenarios.key[2:4], blocks, np.uint32(count)
+            )
+            outcome.losses[part] += amount.ravel()[:size]
+            if log_ratios is not None:
+                outcome.log_ratios[1:, part] += _unstacked(log_ratios[:count], size)
+            if outcome.passed or random.any():
+                passed = _unstacked(passed[:count, : len(random)], size)
+            if outcome.passed:
+                outcome.passed[number][:, part] = passed
+            if random.any():
+                loans, column, excess = self._lgds(self.sheets[number], passed & random, given, scenarios.key)
+                outcome.losses[part] += np.bincount(column, self.units.book.ead[loans] * excess, size)
+                if outcome.passed:
+                    outcome.lgds.append(Lgds(loans, part.start + column, excess))
+
+    def _lgds(self, sheet: Sheet, defaulted: Array, given: Block, key: Array) -> Lgds:
+        book, model = self.units.book, self.units.model
+        bytes_ = np.flatnonzero(defaulted != 0)
+        bits = np.flatnonzero(np.unpackbits(defaulted.ravel()[bytes_], bitorder="little").view(bool))
+        row, column = np.divmod(bytes_[bits // LANES].astype(np.uint32), defaulted.shape[1])
+        steps = sheet.steps.ravel()[row * LANES + bits % LANES]
+        loans, default = self.severities.loans_of(model.obligor[steps])
+        column, mean = column[default].astype(np.int64), book.lgd[loans]
+        if book.downturn_lgd:
+            driven = model.driven_at(steps[default], given.factors, column)
+            mean = self.severities.means(loans, driven, given.scale[column])
+        seeds = joined(given.words.take(column, axis=1), word_pair(key[4:], loans.astype(np.uint32)))
+        return Lgds(loans, column, self.severities.draw(loans, mean, seeds) - book.lgd[loans])
+
+    def _stacked(self, given: Block) -> Block:
+        """Cut the scenarios into the blocks of one call, padded to the shape that was compiled."""
+
+        def stacked(values: Array, dtype: type, rows: int) -> Array:
+            stack: Array = np.zeros((BLOCKS, rows, self.width), dtype)
+            for block, start in zip(stack, range(0, values.shape[1], self.width), strict=False):
+                piece = values[:, start : start + self.width]
+                block[: len(piece), : piece.shape[1]] = piece
+            return stack
+
+        rows = len(given.factors)
+        if self.sheets[0].page.probits.factor is not None:
+            rows = -(-rows // _FACTOR_ROWS) * _FACTOR_ROWS
+        scale, twist = stacked(given.scale[None], np.float32, 1), stacked(given.twist[None], np.uint32, 1)
+        factors = stacked(given.factors, np.float32, rows)
+        return Block(stacked(given.words, np.uint32, 2), factors, scale[:, 0], twist[:, 0])
+
+    @cached_property
+    def _odds(self) -> Array:
+        """By slot of the twisted sheets, which come first; and a row of ones."""
+        tables = [sheet.page.twists.odds[: len(sheet.steps)] for sheet in self.sheets if sheet.page.twists]
+        odds = np.concatenate(tables).reshape(-1, tables[0].shape[2]) if tables else np.empty((0, 0))
+        return np.pad(odds, ((0, 1), (1, 0)), constant_values=1)
+
+    @cached_property
+    def _pages(self) -> Any:
+        from creditais.simulator import compiled
+
+        return compiled.on_device([sheet.page for sheet in self.sheets])
+
+    @cached_property
+    def _random_lanes(self) -> list[Array]:
+        """For each sheet and row, the bits of the defaults that an LGD is drawn for."""
+        random = np.zeros(len(self.units.unit) + 1, bool)
+        random[: -1 : self.units.depth] = self.severities.counts > 0
+        return [np.packbits(random[sheet.steps], axis=1, bitorder="little") for sheet in self.sheets]
+
+    @cached_property
+    def _floor(self) -> float:
+        return float(self.units.floors[self.drawn].sum())
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        return loss_bounds(self.units.book)
+
+    @cached_property
+    def _decimals(self) -> int:
+        return _decimals(self.units.book)
 
 
 def loss_bounds(book: Portfolio) -> tuple[float, float]:
@@ -120,27 +232,9 @@ def loss_bounds(book: Portfolio) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def rate_exposures(book: Portfolio) -> Floats:
-    """What `Simulator.rates` must be multiplied by."""
-    return book.ead if book.lgd_sd.any() else book.ead * book.lgd
-
-
 def _decimals(book: Portfolio) -> int:
-    """Losses keep 13 digits of the exposure, so that equal sums taken in another order form one atom."""
-    return 13 - int(np.ceil(np.log10(book.exposure or 1.0)))
+    return _SIGNIFICANT_DIGITS - int(np.ceil(np.log10(book.exposure or 1.0)))
 
 
-def _calls(size: int) -> Iterator[tuple[slice, np.uint32]]:
-    for start in range(0, size, BLOCKS * WIDTH):
-        stop = min(start + BLOCKS * WIDTH, size)
-        yield slice(start, stop), np.uint32(-(-(stop - start) // WIDTH))
-
-
-def _stacked(values: Array, dtype: type, rows: int | None = None, fill: int = 0) -> Array:
-    """Cut the last axis into the blocks of one call, padded to the shape that was compiled."""
-    table = np.atleast_2d(values)
-    stack: Array = np.full((BLOCKS, rows or len(table), WIDTH), fill, dtype)
-    for number, start in enumerate(range(0, table.shape[1], WIDTH)):
-        piece = table[:, start : start + WIDTH]
-        stack[number, : len(piece), : piece.shape[1]] = piece
-    return stack[:, 0] if values.ndim == 1 else stack
+def _unstacked(blocks: Array, size: int) -> Array:
+    return blocks.swapaxes(0, 1).reshape(blocks.shape[1], -1)[:, :size]

@@ -13,9 +13,7 @@ from typing import IO
 _MARK = b"creditais sha256"
 _LENGTH = len(_MARK) + hashlib.sha256().digest_size
 _BLOCK = 2**20
-_STATUS_BYTE = (
-    20  # of the superblock: its lowest bit is set for as long as a program has the file open to write
-)
+_STATUS_BYTE = 20  # of the superblock: its lowest bit is set while a program has the file open to write
 
 
 def seal(path: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from creditais.analysis.run import Run
 from creditais.arrays import Floats, Ints
 from creditais.measures import Estimate, TailCurve, WeightedSample
-from creditais.sampling.problem import sample_options
+from creditais.measures.sample import first_scenarios
 from creditais.simulator import REPLICATES
 
 _POINTS = 400
@@ -66,10 +66,9 @@ def traces_of(run: Run) -> list[Trace]:
     rows, sizes = rows[-_MOST_TRACES:], _prefix_sizes(run.losses.size)
     if not rows or not sizes or run.support[0] == run.support[1]:
         return []
-    facts = sample_options(run.book, run.request)
     table = []
     for size in sizes:
-        prefix = WeightedSample(run.losses[:size], run.weights[:size], replicates=run.replicates, **facts)
+        prefix = first_scenarios(run, size)
         estimates = [_estimate(prefix, row) for row in rows]
         table.append([[getattr(estimate, key) for key in FIGURES] for estimate in estimates])
     table.append([[row[key] for key in FIGURES] for row in rows])

@@ -13,7 +13,7 @@ from creditais.report.subjects import Result, Subject
 from creditais.report.terminal import book as book_table
 from creditais.report.terminal.measures import format_measure_rows, measure_label
 from creditais.report.terminal.printing import Table
-from creditais.report.terminal.run import SHARES_SHOWN, asrf_table, money, shares_table
+from creditais.report.terminal.run import SHARES_SHOWN, asrf_table, money, pooled, shares_table
 from creditais.report.terminal.study import FORMULA_NOTE, cost_table, describe, study_table, uses_formula
 from creditais.tables.cells import counted
 
@@ -32,7 +32,7 @@ def _run(run: Run) -> Section:
     top = [row for row in run.measures if row["name"] in HEADLINES and row.get("alpha") in (None, level)]
     return {
         "kind": "run",
-        "sampling": f"{run.samples:,} scenarios, method {run.method}, seed {run.seed}",
+        "sampling": f"{run.samples:,} scenarios, method {run.method}, seed {run.seed}{pooled(run)}",
         "warnings": run.warnings,
         "cards": measure_cells(run.measures[:3] if level is None else top, run.book.exposure),
         "level": None if level is None else _level(level),
@@ -148,6 +148,7 @@ def _record(result: Result) -> dict[str, Table]:
         "Most scenarios allowed": f"{settings.max_samples:,}" if settings.precision else "",
         "Scenarios simulated": f"{result.samples:,}" if isinstance(result, Run) else "",
         "Scenarios in the estimates": f"{result.losses.size:,}" if isinstance(result, Run) else "",
+        "Pooling of small names": "off" * (not settings.pooling),
         "Levels": ", ".join(map(format_level, request.alpha)) or "none",
         "Normalisation": request.normalisation,
         "VaR settled on a flat stretch": "yes" * request.settle,

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from creditais.analysis import Contributions, Run
 from creditais.measures import format_level
 from creditais.report.terminal.book import copula
@@ -16,7 +18,7 @@ def print_run(run: Run) -> None:
     book = run.book
     print(f"{printable(book.source)}: {counted(book.obligors, 'obligor')}, ", end="")
     print(f"gross exposure {money(book.exposure, book.exposure)}, {copula(book)}")
-    print(f"Method {run.method}, {run.samples:,} scenarios, seed {run.seed}\n")
+    print(f"Method {run.method}, {run.samples:,} scenarios, seed {run.seed}{pooled(run)}\n")
     print_table(*format_measure_rows(run.measures, book.exposure))
     if run.asrf:
         print()
@@ -26,6 +28,17 @@ def print_run(run: Run) -> None:
         print_table(*shares_table(run.shares, SHARES_SHOWN), text_columns=2)
         if len(run.shares.groups) > SHARES_SHOWN:
             print(f"The {SHARES_SHOWN} largest of {len(run.shares.groups):,}. --csv FILE writes all.")
+
+
+def pooled(run: Run) -> str:
+    """What to add to a sentence on the sampling."""
+    count, error = run.pooling["obligors"], run.pooling["error"]
+    return (
+        f"; {count:,} small obligors pooled, with an error of at most "
+        f"{np.format_float_positional(100 * error, 2, fractional=False, trim='-')}%"
+        if count
+        else ""
+    )
 
 
 def asrf_table(run: Run) -> Table:
