@@ -11,6 +11,7 @@ from typing import Any
 
 from creditais.batch.keys import Words, check_spelling, merged, options_of, shown, suggestion, words_of
 from creditais.errors import InputError
+from creditais.options.book import input_files
 from creditais.tables.streams import WIDE_MARKS
 
 _MOST_BYTES = 2**24
@@ -28,7 +29,7 @@ class Entry:
 
     @property
     def inputs(self) -> list[object]:
-        return [self.options[key] for key in ("book", "correlation", "ratings")]
+        return input_files(self.options)
 
 
 def read_batch(path: Path) -> list[Entry]:

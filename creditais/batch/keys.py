@@ -15,9 +15,10 @@ from creditais.options import together
 from creditais.options.job import computing_options, job_options, load_request, load_settings, tuning_options
 from creditais.options.outputs import force_option
 from creditais.portfolio.reading.correlation import as_number
-from creditais.portfolio.reading.options import checked_df, checked_lgd
-from creditais.portfolio.roles import BookVocabulary
+from creditais.portfolio.reading.options import checked_df, checked_share
+from creditais.portfolio.roles import book_choices
 from creditais.sampling.settings import DEFAULT_REQUEST
+from creditais.tables.filters import parse_conditions
 from creditais.tables.table import Dialect
 
 Words = dict[str, list[str]]  # for each key, what it would be on the command line
@@ -46,13 +47,15 @@ def words_of(table: dict[str, Any], folder: Path) -> Words:
     words: Words = {}
     for typed, value in table.items():
         key = typed.replace("-", "_")
+        if key.startswith("no_") and key[3:] in _PARAMETERS and isinstance(value, bool):
+            key, value = key[3:], not value
         if key in _OUT_OF_PLACE:
             raise InputError(f"{typed} has no place in a batch file. {_OUT_OF_PLACE[key]}")
         if key not in _PARAMETERS:
             advice = suggestion(_OTHER_WORDS.get(key.lower(), key), KEYS)
             raise InputError(f"unknown key {typed!r}. {advice}")
         if key in words:
-            raise InputError(f"{key} is given twice, with - and with _. Remove one.")
+            raise InputError(f"{key} is given twice, in two spellings. Remove one.")
         words[key] = _words(key, value, folder)
     return words
 
@@ -105,9 +108,11 @@ def check_spelling(key: str, file_name: str) -> None:
 
 def _check_reading(options: dict[str, Any]) -> None:
     checked_df(options["df"])
-    checked_lgd(options["lgd"])
+    checked_share("lgd", options["lgd"])
+    checked_share("rho", options["rho"])
     Dialect(options["sheet"], options["decimal"], options["encoding"])
-    BookVocabulary(options["columns"])
+    book_choices(options["columns"])
+    parse_conditions(options["where"])
     if abs(as_number(options["correlation"]) or 0) > 1:
         raise InputError(f"correlation is {options['correlation']}. Give a file, or a number from -1 to 1.")
 
@@ -122,6 +127,8 @@ def _words(key: str, value: Any, folder: Path) -> list[str]:
         return []
     if key == "column" and isinstance(value, dict):
         value = [f"{role}={_text(f'column.{role}', header)}" for role, header in value.items()]
+    if key == "where" and isinstance(value, dict):
+        value = [f"{column}={text}" for column, texts in parse_conditions(value).items() for text in texts]
     values = value if parameter.multiple and isinstance(value, list) else [value]
     if isinstance(parameter.type, click.Path):
         texts = [_path(key, item, folder) for item in values]

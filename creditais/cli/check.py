@@ -6,9 +6,9 @@ import click
 
 from creditais.options.book import book_options, load_book
 from creditais.options.outputs import json_option
-from creditais.portfolio import profile
+from creditais.portfolio import Portfolio, profile
 from creditais.report.terminal import book as book_table
-from creditais.report.terminal.printing import print_table, printable
+from creditais.report.terminal.printing import print_messages, print_table, printable
 from creditais.store.files import to_json
 from creditais.tables.cells import counted
 
@@ -19,7 +19,7 @@ from creditais.tables.cells import counted
 def command(as_json: bool, **options: Any) -> None:
     """Read BOOK without simulating: show the columns taken, each assumption, totals and concentration.
 
-    BOOK is a CSV, TSV, gzip or xlsx file, or a folder with portfolio.csv and correlation.csv.
+    BOOK is a CSV, JSON, Parquet or spreadsheet file, or a folder with portfolio.csv and correlation.csv.
     """
     book = load_book(options)
     facts = profile(book)
@@ -28,9 +28,15 @@ def command(as_json: bool, **options: Any) -> None:
             "columns": dict(book.roles),
             "other_columns": book_table.other_columns(book),
             "notes": book.notes,
+            "warnings": book.warnings,
         }
         print(to_json({**facts, "source": book.source, **reading}))
-        return
+    else:
+        _print_profile(book, facts)
+    print_messages("Warning", book.warnings)
+
+
+def _print_profile(book: Portfolio, facts: book_table.Profile) -> None:
     print(f"{printable(book.source)}: {book_table.sizes(facts)}, {book_table.copula(book)}\n")
     print_table(*book_table.columns_table(book), text_columns=2)
     for header, rows in book_table.profile_tables(facts).values():

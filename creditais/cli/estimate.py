@@ -69,8 +69,10 @@ def command(losses: str, as_json: bool, recursive: bool, **options: Any) -> None
     request = load_request(options, Request(normalisation="self"))
     tuning = _load_tuning(options, recursive)
     notes: list[str] = []
-    chunks = read_losses(losses, notes=notes, **options)
+    doubts: list[str] = []
+    chunks = read_losses(losses, notes=notes, warnings=doubts, **options)
     samples, rows, warnings = _streamed(chunks, request, tuning) if recursive else _at_once(chunks, request)
+    warnings = [*doubts, *warnings]
     print_messages("Note", notes)
     if as_json:
         document: dict[str, Any] = {"method": "recursive" if recursive else "batch", "samples": samples}

@@ -13,6 +13,7 @@ import click
 from creditais.options import together
 from creditais.portfolio import Portfolio, read_portfolio
 from creditais.report.terminal.printing import print_messages
+from creditais.tables.sources import split_sheet
 
 _FILE = click.Path(readable=False)  # the reader explains what is wrong with a path
 
@@ -22,9 +23,10 @@ table_options = together(  # the keywords of `read_losses`
         "columns",
         multiple=True,
         metavar="ROLE=HEADER",
-        help="Say which column has a role; with no HEADER, none has. Repeatable.",
+        help="Say which column has a role. #3 is the third; with no HEADER, none has. Repeatable.",
     ),
-    click.option("--sheet", metavar="NAME", help="The sheet to read in an xlsx workbook."),
+    click.option("--header/--no-header", default=True, help="With --no-header, the first row is data."),
+    click.option("--sheet", metavar="NAME", help="The sheet to read in a workbook."),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the numbers do not show it."
     ),
@@ -37,7 +39,7 @@ book_options = together(  # BOOK, and all else that `load_book` takes
     click.option(
         "--correlation",
         type=_FILE,
-        metavar="FILE|NUMBER",
+        metavar="FILE[:SHEET]|NUMBER",
         help="The factors' correlation matrix, or one number for every pair.",
     ),
     click.option(
@@ -47,9 +49,21 @@ book_options = together(  # BOOK, and all else that `load_book` takes
         help="Use a Student-t copula with N degrees of freedom, not the Gaussian.",
     ),
     click.option("--lgd", metavar="X", help="The LGD of loans that have none, as 0.45 or 45%."),
+    click.option("--rho", metavar="X", help="The asset correlation of obligors that have none."),
     click.option(
-        "--ratings", type=_FILE, metavar="FILE", help="A table from rating to pd, for loans that have no PD."
+        "--ratings",
+        type=_FILE,
+        metavar="FILE[:SHEET]",
+        help="A table from rating to pd, or a transition matrix, for loans that have no PD.",
     ),
+    click.option(
+        "--fx",
+        type=_FILE,
+        metavar="FILE[:SHEET]",
+        help="A table from currency to rate, by which exposures are multiplied.",
+    ),
+    click.option("--defaulted", metavar="COLUMN", help="Loans that are flagged there have a PD of 1."),
+    click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
     click.option(
         "--percent",
         multiple=True,
@@ -82,4 +96,4 @@ def load_book(options: dict[str, Any]) -> Portfolio:
 def input_files(options: dict[str, Any]) -> list[object]:
     """Whatever may be read for the book of a command."""
     in_folder = [Path(options["book"], name) for name in ("portfolio.csv", "correlation.csv")]
-    return [*in_folder, *(options[name] for name in ("book", "correlation", "ratings"))]
+    return [*in_folder, *(split_sheet(options[name])[0] for name in ("book", "correlation", "ratings", "fx"))]

@@ -55,6 +55,7 @@ class Portfolio:
     source: str = "arrays"
     notes: tuple[str, ...] = ()
     roles: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @staticmethod
     def from_frame(

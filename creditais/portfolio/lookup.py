@@ -6,7 +6,8 @@ from creditais.arrays import Array, Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
 from creditais.portfolio.roles import BookVocabulary
-from creditais.tables.cells import TEXT, as_text, factorize, fold, listed, natural_order, quoted
+from creditais.tables.cells import TEXT, fold, listed, natural_order, quoted
+from creditais.tables.columns import as_text, factorize
 from creditais.tables.fields import Fields
 from creditais.tables.headers import find_column, read_label
 from creditais.tables.table import Table

@@ -1,8 +1,10 @@
 """The roles that the columns of a book can play, and their usual names."""
 
 import re
+from collections.abc import Mapping
 
-from creditais.tables.headers import Choices, Vocabulary, read_label
+from creditais.tables.cells import fold
+from creditais.tables.headers import Choices, Vocabulary, parse_choices, read_label
 
 _BORROWER = "(obligor|borrower|counterparty|cpty|customer|client|debtor|issuer)"
 _NUMBER = "(id|no|nr|number|code|key|ref)"
@@ -30,6 +32,17 @@ BOOK_ROLES = {
     "rho": ("rho|assetcorr(elation)?|rsquared|r2|rsq",),
     "rating": ("(credit|internal|obligor|risk)?(rating|grade)|rating(grade|class)",),
 }
+RATES = ("pd", "lgd", "recovery", "lgd_sd", "loading", "rho")
+_FURTHER_ROLES = ("loading:NAME", "currency", "ratings:rating", "ratings:pd", "fx:currency", "fx:rate")
+# Words that only hint at what a column holds. They lead to advice and warnings, never to a role.
+_HINTS = {
+    "pd": r"\bpd\b|default prob|prob\w* (of )?default",
+    "survival": r"survival",
+    "lgd": r"lgd|loss given|severity",
+    "recovery": r"recover|\brr\b",
+    "rho": r"\brho\b|correl|\bcorr\b|\br ?(2|sq|squared)\b",
+    "loading": r"loading|sensitivit|\bbetas?\b|(factor|sector|systematic) ?weight|^(factor|beta|[wf]) ?\d+$",
+}
 _FACTOR = re.compile(r"\s*loading\s*:\s*(\S.*)", re.IGNORECASE | re.DOTALL)
 
 
@@ -39,9 +52,20 @@ def factor_name(header: str) -> str | None:
     return match[1].strip() if match else None
 
 
+def meanings(header: str) -> list[str]:
+    """What a header's words suggest that its column holds."""
+    words = " ".join(re.findall(r"[^\W_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]))))
+    return [meaning for meaning, pattern in _HINTS.items() if re.search(pattern, words)]
+
+
+def book_choices(columns: Choices) -> dict[str, str]:
+    """The header that the user has chosen for each role, in the book and in the tables beside it."""
+    return parse_choices(columns, [*BOOK_ROLES, *_FURTHER_ROLES])
+
+
 class BookVocabulary(Vocabulary):
-    def __init__(self, choices: Choices = None) -> None:
-        super().__init__(BOOK_ROLES, choices)
+    def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
+        super().__init__(BOOK_ROLES, chosen)
 
     def role_of(self, header: str) -> tuple[str, int] | None:
         """A factor's loadings have no role, and an exposure in percent is no amount."""

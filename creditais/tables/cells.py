@@ -1,23 +1,20 @@
-"""Columns of cells, and their text.
-
-A column is an array of text, of numbers, or of objects where a sheet or a frame mixes the two.
-"""
+"""Single cells, and names as they are compared and shown in messages."""
 
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from itertools import chain, count
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from creditais.arrays import Array, Ints
-
 TEXT = np.dtypes.StringDType()
-GUARDED = re.compile(r"'+[=+\-@]")  # an apostrophe keeps a spreadsheet from running the cell as a formula
+GUARDED = re.compile(r"'('*[=+\-@])")  # an apostrophe keeps a spreadsheet from running the cell as a formula
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
+SHEET_ERROR = re.compile(
+    r"(#(N/A|NV|DIV/0!|NAME\?|(REF|VALUE|NUM|NULL|SPILL|CALC|WERT|BEZUG|ZAHL|UNCALCULATED)!)|Err:\d{3})$"
+)
 
 Cell = str | float
 
@@ -52,52 +49,12 @@ def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else str(cell).removesuffix(".0")
 
 
-def as_text(column: Array) -> Array:
-    if column.dtype.kind == "T":
-        return column
-    if column.dtype.kind in "iu":
-        return column.astype(TEXT)
-    return np.array([cell_text(cell) if cell == cell else "" for cell in column.tolist()], dtype=TEXT)
-
-
-def is_empty(column: Array) -> Array:
-    empty: Array = column == "" if column.dtype.kind in "TO" else np.isnan(column)
-    return empty
-
-
 def trimmed(cells: Iterable[Any]) -> list[str]:
     """Text without outer spaces, and without the apostrophe that was written before text such as ``=A1``."""
     texts = list(map(str.strip, cells))
     if "'" in "".join(texts):
         return [text[1:] if text[:1] == "'" and GUARDED.match(text) else text for text in texts]
     return texts
-
-
-def factorize(column: Array) -> tuple[Array, Ints]:
-    """The distinct values in order of first appearance, and each row's position among them."""
-    if _surely_distinct(column):
-        return column, np.arange(len(column))
-    positions: defaultdict[object, int] = defaultdict(count().__next__)
-    index = np.fromiter(map(positions.__getitem__, python_values(column)), np.int64, len(column))
-    return np.array(list(positions), dtype=column.dtype), index
-
-
-def _surely_distinct(column: Array) -> bool:
-    """Sorted hashes show that ids are distinct in a fraction of a dictionary's time and memory."""
-    if len(set(column[:1000].tolist())) < len(column[:1000]):
-        return False
-    hashes = np.sort(np.fromiter(map(hash, python_values(column)), np.int64, len(column)))
-    return bool((hashes[1:] != hashes[:-1]).all())
-
-
-def python_values(column: Array) -> Iterator[Any]:
-    """The cells as Python objects, of which only a few thousand exist at a time."""
-    return chain.from_iterable(column[start : start + 4096].tolist() for start in range(0, len(column), 4096))
-
-
-def first_rows(index: Ints) -> Ints:
-    """The row at which each position of `factorize` first appears."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(index), prepend=-1))
 
 
 def fold(name: str) -> str:
@@ -121,6 +78,11 @@ def listed(items: Iterable[object], most: int = 20) -> str:
     every = list(items)
     shown = ", ".join(quoted(item) if isinstance(item, str) else str(item) for item in every[:most])
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def amount(number: float) -> str:
+    """A sum of money for a message."""
+    return f"{number:,.0f}" if abs(number) >= 1e5 else f"{number:,.6g}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from creditais.arguments import setting
 from creditais.errors import InputError
 from creditais.tables.cells import fold, listed, quoted
-from creditais.tables.grid import Fit
 from creditais.tables.numerals import CURRENCY_CODES
+from creditais.tables.table import Fit
 
 Choices = Mapping[str, str] | Iterable[str] | None
 
 _PERCENT = re.compile(r"%|(?<![a-z])(pct|percent|percentage)(?![a-z])")
 _BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis points)(?![a-z])")
+_POSITION = re.compile(r"#\s*([0-9]{1,9})")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT_WORDS = {"in", "pct", "percent", "percentage", "bp", "bps", *CURRENCY_CODES.lower().split("|")}
 
@@ -35,7 +36,12 @@ def read_label(header: str) -> Label:
 
 
 def find_column(headers: Sequence[str], typed: str) -> list[int]:
-    """The columns that a user may mean by a header: as written, else in any case, else without its unit."""
+    """The columns that a user may mean by a header: as written, else in any case, else without its unit.
+
+    ``#3`` is the third column, unless a column is called so.
+    """
+    if (position := _POSITION.fullmatch(typed.strip())) and position[0] not in headers:
+        return [int(position[1]) - 1] if 1 <= int(position[1]) <= len(headers) else []
     for key in (str.strip, fold, lambda text: read_label(text).stem):
         found = [k for k, header in enumerate(headers) if key(typed) and key(header) == key(typed)]
         if found:
@@ -43,15 +49,41 @@ def find_column(headers: Sequence[str], typed: str) -> list[int]:
     return []
 
 
+def the_column(headers: Sequence[str], typed: str, name: str, option: str) -> int:
+    """The one column that a user means in an ``option``."""
+    found = find_column(headers, typed)
+    if not found:
+        raise InputError(f"{name} has no column {quoted(typed)} for {option}. {its_columns(headers)}")
+    if len(found) > 1:
+        raise InputError(
+            f"{name} has {len(found)} columns that {quoted(typed)} could mean in {option}: "
+            f"{listed(headers[k] for k in found)}. Give its position, one of "
+            f"{listed(f'#{k + 1}' for k in found)}."
+        )
+    return found[0]
+
+
+def column_name(headers: Sequence[str], column: int) -> str:
+    """What a user can type for a column: its header, or its position if it has none of its own."""
+    return headers[column] if headers[column] and headers.count(headers[column]) == 1 else f"#{column + 1}"
+
+
+def its_columns(headers: Sequence[str]) -> str:
+    return f"Its columns are {listed(filter(None, headers))}."
+
+
 class Vocabulary:
     """The roles of one kind of table, with the columns that the user has chosen for them.
 
     A role's usual names are patterns over a header's letters and digits. The first that finds a column wins.
+    The roles of a side table are typed with a ``prefix``, such as ``ratings:``.
     """
 
-    def __init__(self, roles: Mapping[str, Sequence[str]], choices: Choices = None) -> None:
-        self.roles = roles
-        self.chosen = _parse_choices(choices, list(roles))
+    def __init__(
+        self, roles: Mapping[str, Sequence[str]], chosen: Mapping[str, str] | None = None, prefix: str = ""
+    ) -> None:
+        self.roles, self.prefix = roles, prefix
+        self.chosen = {role: chosen[prefix + role] for role in roles if chosen and prefix + role in chosen}
         self._pattern = re.compile("|".join(pattern for patterns in roles.values() for pattern in patterns))
 
     def role_of(self, header: str) -> tuple[str, int] | None:
@@ -65,13 +97,22 @@ class Vocabulary:
     def fit(self, cells: Sequence[str], *needed: tuple[str, ...]) -> Fit:
         """How well a row serves as the header. It is complete with one role out of each of ``needed``."""
         found = {role[0] for role in map(self.role_of, cells) if role}
-        found |= {role for role, typed in self.chosen.items() if find_column(cells, typed)}
-        return Fit(all(found.intersection(roles) for roles in needed), len(found))
+        placed = {role for role, typed in self.chosen.items() if _POSITION.fullmatch(typed)}
+        found |= {
+            role for role, typed in self.chosen.items() if role not in placed and find_column(cells, typed)
+        }
+        return Fit(bool(found) and all((found | placed).intersection(roles) for roles in needed), len(found))
+
+    def choice(self, role: str, header: str = "HEADER") -> str:
+        """The setting that gives a role to a column."""
+        return setting("columns", {self.prefix + role: header})
 
     def assign(self, headers: Sequence[str], name: str, optional: Sequence[str] = ()) -> dict[str, int]:
         """The column of each role that has one. Two candidates are an error, unless it is ``optional``."""
         taken = {
-            role: _chosen_column(headers, role, typed, name) for role, typed in self.chosen.items() if typed
+            role: the_column(headers, typed, name, self.choice(role, typed))
+            for role, typed in self.chosen.items()
+            if typed
         }
         for role in (role for role in self.roles if role not in self.chosen):
             found = [k for k in self.candidates(headers, role) if k not in taken.values()]
@@ -80,7 +121,7 @@ class Vocabulary:
             if len(best) == 1:
                 taken[role] = best[0]
             elif best and role not in optional:
-                raise InputError(_rivals(name, role, [headers[k] for k in best]))
+                raise InputError(self._rivals(name, role, headers, best))
         return taken
 
     def candidates(self, headers: Sequence[str], role: str) -> list[int]:
@@ -90,45 +131,36 @@ class Vocabulary:
         ]
         return [k for _, k in sorted(ranked)]
 
-
-def missing_column(name: str, role: str, headers: Sequence[str], otherwise: str = "") -> InputError:
-    return InputError(
-        f"{name} has no {role} column. Its columns are {listed(headers)}. "
-        f"Name the right one with {setting('columns', {role: 'HEADER'})}{otherwise}."
-    )
-
-
-def _rivals(name: str, role: str, headers: list[str]) -> str:
-    if len(set(headers)) == 1:
-        return f"{name} has {len(headers)} columns called {quoted(headers[0])}. Rename or remove all but one."
-    return (
-        f"{name} has {len(headers)} candidates for {role}: {listed(headers)}. "
-        f"Choose one, as in {setting('columns', {role: headers[0]})}."
-    )
-
-
-def _chosen_column(headers: Sequence[str], role: str, typed: str, name: str) -> int:
-    found = find_column(headers, typed)
-    if not found:
-        raise InputError(
-            f"{name} has no column {quoted(typed)} for {setting('columns', {role: ''})}. Its columns are "
-            f"{listed(headers)}."
+    def missing(self, name: str, role: str, headers: Sequence[str], otherwise: str = "") -> InputError:
+        return InputError(
+            f"{name} has no {role} column. {its_columns(headers)} "
+            f"If one of them is that, name it with {self.choice(role)}{otherwise}."
         )
-    if len(found) > 1:
-        raise InputError(_rivals(name, role, [headers[k] for k in found]))
-    return found[0]
+
+    def _rivals(self, name: str, role: str, headers: Sequence[str], found: list[int]) -> str:
+        choices = " or ".join(self.choice(role, column_name(headers, k)) for k in found[:5])
+        if len({headers[k] for k in found}) == 1:
+            return (
+                f"{name} has {len(found)} columns called {quoted(headers[found[0]])}. Choose with {choices}."
+            )
+        rivals = listed(headers[k] for k in found)
+        return f"{name} has {len(found)} candidates for {role}: {rivals}. Choose with {choices}."
 
 
-def _parse_choices(choices: Choices, roles: list[str]) -> dict[str, str]:
+def parse_choices(choices: Choices, roles: Sequence[str]) -> dict[str, str]:
+    """The header that was chosen for each role. A role such as ``loading:NAME`` takes any name."""
     if isinstance(choices, Mapping):
         choices = [f"{role}={header or ''}" for role, header in choices.items()]
     chosen: dict[str, str] = {}
     for choice in [choices] if isinstance(choices, str) else choices or ():
-        role, equals, header = (part.strip() for part in str(choice).partition("="))
-        if not equals or role.lower() not in roles:
+        typed, equals, header = (part.strip() for part in str(choice).partition("="))
+        family, _, member = (part.strip() for part in typed.partition(":"))
+        is_named = bool(member) and f"{family.lower()}:NAME" in roles
+        role = f"{family.lower()}:{member}" if is_named else typed.lower()
+        if not equals or not (is_named or role in roles):
             raise InputError(
                 f"{setting('columns')} {choice!r} must be ROLE=HEADER, with a role out of {', '.join(roles)}."
             )
-        if chosen.setdefault(role.lower(), header) != header:
+        if chosen.setdefault(role, header) != header:
             raise InputError(f"{setting('columns')} names two columns for {role}. Give one.")
     return chosen

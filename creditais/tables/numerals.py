@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from creditais.arrays import Array, Floats
-from creditais.tables.cells import TEXT, Share, factorize, python_values
+from creditais.tables.cells import TEXT, Share
+from creditais.tables.columns import HEAD, Column, Packed, distinct_texts, each_text, holding
 
 CURRENCY_CODES = (
     "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KRW|MXN|MYR|"
@@ -24,6 +25,7 @@ _PLAIN = str.maketrans("−–－’％．，\u00a0\u2009\u202f", "---'%.,   ")
 _PARTS = re.compile(r"([^\d.,]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([+-]?\d+))?(\D*)")
 _DIGITS = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+")
 _UNIT = re.compile(r"%|bps?")
+_VOTES = 50  # cells of each column that have a say on the decimal mark
 _SIGNS = {"#": "", "+#": "", "-#": "-", "#-": "-", "(#)": "-"}
 
 
@@ -77,36 +79,49 @@ def parse_number(text: str, mark: str | None = None, shift: int = 0) -> float:
     return numeral.value(mark, shift) if numeral else math.nan
 
 
-def find_mark(columns: Iterable[Array]) -> str | None:
+def find_mark(columns: Iterable[Column]) -> str | None:
     """The decimal mark of a table, by the cells that only one mark can explain, such as ``0,45``."""
     votes: Counter[str] = Counter()
     for column in columns:
-        marked = (cell for cell in python_values(_text_cells(column)[1]) if "." in cell or "," in cell)
-        marks = (numeral.marks() for numeral in map(split_numeral, marked) if numeral)
-        votes.update(islice((mark for mark in marks if len(mark) == 1), 50))
+        marks = (numeral.marks() for numeral in map(split_numeral, _marked(column)) if numeral)
+        votes.update(islice((mark for mark in marks if len(mark) == 1), _VOTES))
     return votes.most_common(1)[0][0] if votes else None
 
 
-def parse_column(column: Array, mark: str | None, shift: int = 0) -> tuple[Floats, dict[str, int]]:
+def _marked(column: Column) -> Iterator[str]:
+    for part in (column[:HEAD], column[HEAD:]):  # the first rows mostly settle it
+        yield from each_text(part[holding(part, ".", ",")])
+
+
+def parse_column(column: Column, mark: str | None, shift: int = 0) -> tuple[Floats, dict[str, int]]:
     """Each cell's number, NaN where it has none; and the first row of each unit that the cells carry."""
-    if column.dtype.kind == "T":
+    if isinstance(column, Packed):
+        values, units = _parse_packed(column, mark if column.dtype == TEXT else ".", shift)
+    elif column.dtype.kind == "T":
         values, units = _parse_text(column, mark, shift)
     else:
-        rows, text = _text_cells(column)
+        rows = np.flatnonzero([isinstance(cell, str) for cell in column] if column.dtype.kind == "O" else [])
         stored = column.copy()
         stored[rows] = 0
         values = _shifted(stored, shift) if shift else stored.astype(np.float64)
-        values[rows], units = _parse_text(text, mark, shift)
+        values[rows], units = _parse_text(column[rows].astype(TEXT), mark, shift)
         units = {unit: int(rows[row]) for unit, row in units.items()}
-    return np.where(np.isfinite(values), values + 0.0, np.nan), units  # adding 0 turns −0 into 0
+    values[np.isinf(values)] = np.nan
+    values += 0.0  # turns −0 into 0
+    return values, units
 
 
-def _text_cells(column: Array) -> tuple[Array, Array]:
-    """The rows that hold text, and that text."""
-    if column.dtype.kind == "T":
-        return np.arange(len(column)), column
-    rows = np.flatnonzero([isinstance(cell, str) for cell in column] if column.dtype.kind == "O" else [])
-    return rows, column[rows].astype(TEXT)
+def _parse_packed(column: Packed, mark: str | None, shift: int) -> tuple[Floats, dict[str, int]]:
+    values = column.plain_numbers(mark, shift)
+    is_plain = ~np.isnan(values)
+    if is_plain.all():
+        return values, {}
+    rows = np.flatnonzero(~is_plain)
+    values[rows], units = _parse_each(column[rows], mark, shift)
+    units = {unit: int(rows[row]) for unit, row in units.items()}
+    if is_plain.any():
+        units[""] = min(units.get("", len(values)), int(is_plain.argmax()))
+    return values, units
 
 
 def _shifted(stored: Array, shift: int) -> Floats:
@@ -118,7 +133,11 @@ def _parse_text(text: Array, mark: str | None, shift: int) -> tuple[Floats, dict
     try:
         return _parse_plain(text, mark, shift), {}
     except ValueError:
-        distinct, index = factorize(text)
+        return _parse_each(text, mark, shift)
+
+
+def _parse_each(column: Column, mark: str | None, shift: int) -> tuple[Floats, dict[str, int]]:
+    distinct, index = distinct_texts(column)
     values, units = np.full(len(distinct), np.nan), {}
     for position, numeral in enumerate(map(split_numeral, distinct)):
         if numeral:

@@ -1,4 +1,4 @@
-"""From a file's bytes to blocks of whole lines: compression, encodings and the limits on size."""
+"""From a file's bytes to blocks of whole lines in UTF-8: compression, encodings and the limits on size."""
 
 import codecs
 import gzip
@@ -12,10 +12,19 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+import numpy as np
+
 from creditais.arguments import setting
 from creditais.errors import InputError
 from creditais.tables.cells import plain
-from creditais.tables.limits import MAX_LINE_LENGTH, MAX_LINES, MAX_TEXT_BYTES, check_limit
+from creditais.tables.limits import (
+    FEWER_COLUMNS,
+    FEWER_ROWS,
+    MAX_LINE_LENGTH,
+    MAX_LINES,
+    MAX_TEXT_BYTES,
+    check_limit,
+)
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -28,10 +37,8 @@ WIDE_MARKS = {  # the first begins as the third does
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x89HDF": "an HDF5 file, such as a stored run",
     b"%PDF": "a PDF file",
-    b"PAR1\x15": "a Parquet file",
 }
 
 
@@ -66,35 +73,48 @@ def open_bytes(path: Path, name: str) -> Iterator[tuple[bytes, Iterator[bytes]]]
         raise InputError(f"Cannot read {name}: {error.strerror or error}. Check the path.") from None
 
 
-def text_blocks(
+def all_bytes(blocks: Iterator[bytes], name: str, limit: int, remedy: str) -> bytes:
+    data = io.BytesIO()
+    for block in blocks:
+        data.write(block)
+        check_limit(name, data.tell(), limit, "bytes", remedy)
+    return data.getvalue()
+
+
+def whole_lines(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """UTF-8 text in blocks that end where a line ends, except for the last."""
+    carry = b""
+    for block in blocks:
+        _check_text(b"\0" in block, name)
+        end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
+        if end:
+            yield _plain(b"".join([carry, memoryview(block)[:end]]))
+        carry = block[end:] if end else carry + block
+        check_limit(name, len(carry), MAX_LINE_LENGTH, "bytes in one line", "Is it a table?")
+    yield _plain(carry).rstrip(b"\x1a")  # the end-of-file character of old exports
+
+
+def _plain(text: bytes) -> bytes:
+    return text if text.isascii() else plain(text.decode()).encode()
+
+
+def as_utf8(
     head: bytes, rest: Iterator[bytes], name: str, encoding: str | None, notes: list[str]
-) -> Iterator[str]:
-    """Decoded text in blocks that end where a line ends."""
+) -> Iterator[bytes]:
+    """Text read as Unicode where it is Unicode; otherwise by ``encoding``, or as Windows-1252 with a note."""
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):
             raise InputError(f"{name} is {kind}. Give the table as CSV or xlsx.")
-    carry = ""
-    for text in _decode(head, rest, name, encoding, notes):
-        _check_text("\0" in text, name)
-        text = carry + text
-        end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
-        carry = text[end:]
-        check_limit(name, len(carry), MAX_LINE_LENGTH, "characters in one line", "Is it a table?")
-        if end:
-            yield plain(text[:end])
-    yield plain(carry).rstrip("\x1a")  # the end-of-file character of old exports
-
-
-def _decode(
-    head: bytes, rest: Iterator[bytes], name: str, encoding: str | None, notes: list[str]
-) -> Iterator[str]:
-    """Unicode where the bytes are Unicode; otherwise ``encoding``, or Windows-1252 with a note."""
     codec = _unicode_form(head)
     _check_text(codec == "utf-8" and not encoding and b"\0" in head, name)
     decoder = codecs.getincrementaldecoder(codec)()
     undecided, line = codec == "utf-8" and not head.startswith(codecs.BOM_UTF8), 1
-    for block in chain([head], rest, [b""]):
+    for block in chain([head.removeprefix(codecs.BOM_UTF8)], rest, [b""]):
         pending = decoder.getstate()[0]
+        if codec == "utf-8" and not pending and block.isascii():
+            line += _count(block, "\n")
+            yield block
+            continue
         try:
             try:
                 text = decoder.decode(block, final=not block)
@@ -116,7 +136,12 @@ def _decode(
                 f"Save the file as UTF-8, or give its code page, as in {setting('encoding', 'cp1250')}."
             ) from None
         undecided, line = undecided and text.isascii(), line + text.count("\n")
-        yield text
+        yield text.encode(errors="replace")
+
+
+def _count(block: bytes, letter: str) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(letter)))
 
 
 def _check_text(has_zeros: bool, name: str) -> None:
@@ -134,16 +159,14 @@ def _unicode_form(head: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
 
 
-def within_limits(blocks: Iterator[str], name: str) -> tuple[Iterator[str], int]:
+def within_limits(blocks: Iterator[bytes], name: str) -> tuple[Iterator[bytes], int]:
     """The same blocks and their number of lines, once the whole text is known to be within the limits."""
     held: deque[bytes] = deque()
     size = lines = 0
     for block in blocks:
-        held.append(block.encode(errors="replace"))
-        size += len(held[-1])
-        lines += block.count("\n") or block.count("\r")
-        check_limit(
-            name, size, MAX_TEXT_BYTES, "bytes of text", "Leave out the columns that you do not need."
-        )
-        check_limit(name, lines, MAX_LINES, "lines", "Add up the loans of each obligor, or split the book.")
-    return (held.popleft().decode() for _ in range(len(held))), lines
+        held.append(block)
+        size += len(block)
+        lines += _count(block, "\n") or _count(block, "\r")
+        check_limit(name, size, MAX_TEXT_BYTES, "bytes of text", FEWER_COLUMNS)
+        check_limit(name, lines, MAX_LINES, "lines", FEWER_ROWS)
+    return (held.popleft() for _ in range(len(held))), lines

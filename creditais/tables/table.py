@@ -1,29 +1,35 @@
-"""The one table reader: CSV, TSV, gzip and xlsx files in, named columns out, whole or in chunks."""
+"""A table, what its reader looks for, and what a user can say about its file."""
 
 import codecs
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, count, islice
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from creditais.arguments import setting
 from creditais.arrays import Array, Ints
 from creditais.errors import InputError
-from creditais.tables.cells import TEXT, Cell, cell_text, counted, is_empty, listed, quoted, trimmed
-from creditais.tables.frames import frame_columns
-from creditais.tables.grid import Grid, Judge, delimited_grid
-from creditais.tables.limits import MAX_CELLS, MAX_COLUMNS, check_limit
-from creditais.tables.numerals import split_numeral
-from creditais.tables.streams import open_bytes, text_blocks, within_limits
-from creditais.tables.workbook import ZIP_MAGIC, sheet_grid
+from creditais.tables.columns import Column, is_empty
 
 Source = Any  # a path, a pandas or polars frame, or a mapping from headers to arrays
-_CHUNK_CELLS = 2**16
+
+
+class Fit(NamedTuple):
+    """How well a row serves as the header: whether it names all that is needed, and how much it names."""
+
+    complete: bool
+    matches: int
+
+
+Judge = Callable[[Sequence[str]], Fit]
+
+
+class Wanted(NamedTuple):
+    """The kind of table that a reader looks for."""
+
+    judge: Judge
+    name: str = "the table"  # stands in messages for a table in memory
+    pick_sheet: str = ""  # how to name its sheet, if not by the setting `sheet`
+    is_matrix: bool = False  # its rows are named as its columns are, so none is a second header row
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,13 @@ class Dialect:
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    header: bool = True
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{setting('decimal')} must be '.' or ',', not {self.decimal!r}.")
+        if not isinstance(self.header, bool):
+            raise InputError(f"{setting('header')} must be True or False, not {self.header!r}.")
         try:
             "".encode(self.encoding or "utf-8")
             codecs.getincrementaldecoder(self.encoding or "utf-8")
@@ -46,17 +55,45 @@ class Dialect:
                 f"shift_jis."
             ) from None
 
+    def for_side_table(self) -> "Dialect":
+        """What also holds for the tables that come with the main one."""
+        return replace(self, sheet=None, header=True)
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """``notes`` are assumptions. ``warnings`` say that the result may be wrong."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, other: "Remarks") -> None:
+        for own, new in ((self.notes, other.notes), (self.warnings, other.warnings)):
+            own[:] = dict.fromkeys([*own, *new])
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns under their headers. ``rows`` holds the row numbers that a spreadsheet would show."""
+    """Columns under their headers. ``rows`` holds the row numbers that a spreadsheet would show.
+
+    ``above`` has the cells of the rows that were skipped above the header, by their numbers.
+    """
 
     name: str
     header: list[str]
-    columns: list[Array]
+    columns: list[Column]
     rows: Ints
     delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+    above: dict[int, list[str]] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.remarks.notes
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.remarks.warnings
 
     def take(self, rows: Array | slice) -> "Table":
         return replace(self, columns=[column[rows] for column in self.columns], rows=self.rows[rows])
@@ -64,132 +101,6 @@ class Table:
     def select(self, kept: Sequence[int]) -> "Table":
         return replace(self, header=[self.header[k] for k in kept], columns=[self.columns[k] for k in kept])
 
-
-def is_path(source: Source) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def read_table(source: Source, judge: Judge, dialect: Dialect, name: str = "the table") -> Table:
-    """A whole table without its empty rows and columns. ``name`` stands in messages for one in memory."""
-    if is_path(source):
-        with _open_grid(Path(source), judge, dialect, limited=True) as (grid, notes):
-            table = _joined(_chunks(grid, notes, None))
-    else:
-        header, columns = frame_columns(source, name)
-        table = Table(name, header, columns, np.arange(1, len(columns[0]) + 1))
-    if not len(table.rows):
-        raise InputError(f"{table.name} has no rows below its header, {listed(table.header)}.")
-    return table.select(
-        [k for k, text in enumerate(table.header) if text or not is_empty(table.columns[k]).all()]
-    )
-
-
-def stream_table(source: Source, judge: Judge, dialect: Dialect, chunk_rows: int) -> Iterator[Table]:
-    """A table of any length in chunks. A single column of numbers needs no header: it gets an empty one."""
-    if is_path(source):
-        with _open_grid(Path(source), judge, dialect, limited=False) as (grid, notes):
-            yield from _chunks(grid, notes, chunk_rows)
-    else:
-        table = read_table(source, judge, dialect)
-        yield from (table.take(slice(k, k + chunk_rows)) for k in range(0, len(table.rows), chunk_rows))
-
-
-@contextmanager
-def _open_grid(path: Path, judge: Judge, dialect: Dialect, limited: bool) -> Iterator[tuple[Grid, list[str]]]:
-    name = "standard input" if str(path) == "-" else str(path)
-    notes: list[str] = []
-    with open_bytes(path, name) as (head, rest):
-        if head.startswith(ZIP_MAGIC):
-            yield sheet_grid(chain([head], rest), name, dialect.sheet, judge, notes), notes
-            return
-        if dialect.sheet is not None:
-            notes.append(f"{setting('sheet')} has no effect: {name} is not a workbook.")
-        blocks = text_blocks(head, rest, name, dialect.encoding, notes)
-        blocks, lines = within_limits(blocks, name) if limited else (blocks, 0)
-        grid = delimited_grid(blocks, name, judge, dialect.decimal)
-        yield grid._replace(lines=lines), notes
-
-
-def _chunks(grid: Grid, notes: list[str], chunk_rows: int | None) -> Iterator[Table]:
-    header, rows, first = _take_header(grid, notes, may_be_bare=chunk_rows is not None)
-    width = len(header)
-    check_limit(grid.name, width, MAX_COLUMNS, "columns", "Leave out those that you do not need.")
-    check_limit(
-        grid.name, width * grid.lines, MAX_CELLS, "cells", "Leave out the columns that you do not need."
-    )
-    size = min(chunk_rows, 16 * _CHUNK_CELLS // width) if chunk_rows else max(_CHUNK_CELLS // width, 256)
-    evener = _Evener(grid.name, width)
-    even = (row if len(row) == width else evener.even(row, k) for k, row in enumerate(rows, first))
-    for start in count(first, size):
-        flat = list(chain.from_iterable(islice(even, size)))
-        cells = np.array(trimmed(flat), dtype=TEXT) if grid.delimiter else np.array(flat, dtype=object)
-        cells = cells.reshape(-1, width)
-        filled = (cells != "").any(axis=1)
-        if width == 1 and grid.delimiter:  # pandas writes a missing value as "", which is no empty line
-            filled |= np.array([cell == "" for cell in flat], bool)
-        kept = slice(None) if filled.all() else filled
-        columns = [cells[kept, k].copy() for k in range(width)]
-        evener.finish()
-        yield Table(grid.name, header, columns, start + np.flatnonzero(filled), grid.delimiter, notes)
-        if len(cells) < size:
-            return
-
-
-def _take_header(
-    grid: Grid, notes: list[str], may_be_bare: bool
-) -> tuple[list[str], Iterator[Sequence[Cell]], int]:
-    """The header, the rows below it, and the number of the first of those."""
-    if grid.header is None:
-        for _ in islice(grid.rows, 1):  # a broken first line raises its own error here
-            pass
-        raise InputError(f"{grid.name} is empty, or starts with a long run of empty rows.")
-    top = list(islice(grid.rows, grid.header.position + 1))
-    texts = [[cell_text(cell).strip() for cell in row] for row in top]
-    filled = [k for k, row in enumerate(texts) if any(row)]
-    leading = filled[:2] if grid.header.fit.matches else filled[:1]  # one number above a header is a title
-    if may_be_bare and leading and all(_all_numbers(texts[k]) for k in leading):
-        return [""] * len(texts[filled[0]]), chain(top, grid.rows), 1
-    if len(filled) > 1:
-        skipped = counted(len(filled) - 1, "row")
-        notes.append(
-            f"Took row {len(top)} of {grid.name} as the header and skipped {skipped} of text above it."
-        )
-    return trimmed(texts[-1]), grid.rows, len(top) + 1
-
-
-def _all_numbers(cells: Sequence[str]) -> bool:
-    return all(split_numeral(cell) or cell.lower() in ("", "nan", "inf", "-inf") for cell in cells)
-
-
-@dataclass
-class _Evener:
-    """Brings rows to the header's width, and objects to those that have values beyond it."""
-
-    name: str
-    width: int
-    long: list[int] = field(default_factory=list)
-    example: str = ""
-
-    def even(self, row: Sequence[Cell], number: int) -> Sequence[Cell]:
-        beyond = "".join(map(cell_text, row[self.width :])).strip()
-        if beyond:
-            self.long.append(number)
-            self.example = self.example or beyond
-            if len(self.long) == 20:
-                self.finish()
-        return [*row[: self.width], *[" "] * (self.width - len(row))]
-
-    def finish(self) -> None:
-        if self.long:
-            raise InputError(
-                f"{self.name}, row{'s' * (len(self.long) > 1)} {listed(self.long)}: more cells than the "
-                f"header's {self.width}, such as {quoted(self.example)}. Put a cell that holds the delimiter "
-                "in quotes, or give every column a header."
-            )
-
-
-def _joined(chunks: Iterator[Table]) -> Table:
-    """One table from its chunks, whose memory is let go column by column."""
-    tables = list(chunks)
-    columns = [np.concatenate([table.columns.pop(0) for table in tables]) for _ in tables[0].header]
-    return replace(tables[0], columns=columns, rows=np.concatenate([table.rows for table in tables]))
+    def used_columns(self) -> list[int]:
+        """The columns that have a header or a value."""
+        return [k for k, text in enumerate(self.header) if text or not is_empty(self.columns[k]).all()]

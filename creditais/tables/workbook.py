@@ -1,139 +1,76 @@
-"""Sheets of xlsx workbooks.
-
-python-calamine reads the values. It does not tell which cells are shown in percent or hold an error, and
-it allocates a sheet's whole rectangle at once, so the sheet's XML is scanned for those three things first.
-"""
+"""The sheet of a workbook that holds a table."""
 
 import io
-import re
 import zipfile
-from collections.abc import Iterator
-from functools import lru_cache, reduce
-from xml.etree import ElementTree
 
 from creditais.arguments import setting
 from creditais.errors import InputError
-from creditais.tables.cells import Cell, Share, fold, listed, quoted, to_cell
-from creditais.tables.grid import Grid, Judge, find_header
-from creditais.tables.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_limit
+from creditais.tables.cells import fold, listed, quoted
+from creditais.tables.grid import Grid, find_header
+from creditais.tables.limits import AS_CSV, MAX_WORKBOOK_BYTES, check_limit
+from creditais.tables.sheets.base import Workbook
+from creditais.tables.sheets.ods import Ods
+from creditais.tables.sheets.xlsx import Xlsx
+from creditais.tables.table import Remarks, Wanted
 
-ZIP_MAGIC = b"PK\x03\x04"
-_AS_CSV = "Save the sheet as CSV."
-_CELL = re.compile(rb"""<(?:\w+:)?c\b([^<>]*?)\sr=["']([A-Za-z]+)(\d+)["']([^<>]*)(?<!/)>""")
-_STYLE = re.compile(rb"""\ss=["'](\d+)""")
-_ERROR = re.compile(rb"""\st=["']e["']""")
+_ZIP, _COMPOUND_FILE = WORKBOOK_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def sheet_grid(blocks: Iterator[bytes], name: str, sheet: str | None, judge: Judge, notes: list[str]) -> Grid:
+def sheet_grid(data: bytes, name: str, sheet: str | None, wanted: Wanted, remarks: Remarks) -> Grid:
     """The named sheet, or the only visible one that holds the table."""
-    data = io.BytesIO()
-    for block in blocks:
-        data.write(block)
-        check_limit(name, data.tell(), MAX_WORKBOOK_BYTES, "bytes", _AS_CSV)
     try:
-        return _choose(_Workbook(data, name), sheet, judge, notes)
+        workbook = _open(data, name)
+        titles = list(workbook.visible) if sheet is None else [_title(workbook, sheet, name)]
+        return _choose(workbook, titles, name, wanted, remarks)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise InputError(
-            f"{name} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{name} is not a readable workbook ({error}). Save it again as xlsx or CSV, without a password."
         ) from None
 
 
-def _choose(workbook: "_Workbook", sheet: str | None, judge: Judge, notes: list[str]) -> Grid:
-    name, titles = workbook.name, list(workbook.parts)
-    if sheet is not None:
-        for title in titles:
-            if fold(title) == fold(sheet):
-                return workbook.grid(title, judge)
-        raise InputError(
-            f"{name} has no sheet {quoted(sheet)}. Give {setting('sheet')} one of {listed(titles)}."
-        )
-    filled, fitting, grid = [], [], Grid(name, iter(()), None)
-    for title in workbook.visible:
-        candidate = workbook.grid(title, judge)
-        if candidate.header:
+def _open(data: bytes, name: str) -> Workbook:
+    if data.startswith(_COMPOUND_FILE):
+        from creditais.tables.sheets.xls import Xls
+
+        return Xls(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    size = sum(member.file_size for member in archive.infolist())
+    check_limit(name, size, MAX_WORKBOOK_BYTES, "bytes when unpacked", AS_CSV)
+    archive.testzip()  # fails on a member that is longer than it claims
+    if "xl/workbook.xml" in archive.namelist():
+        return Xlsx(data, archive, name)
+    if "content.xml" in archive.namelist():
+        return Ods(archive)
+    raise InputError(f"{name} is a zip archive but no xlsx or ods workbook. Give the table as CSV or xlsx.")
+
+
+def _title(workbook: Workbook, typed: str, name: str) -> str:
+    for title in workbook.titles:
+        if fold(title) == fold(typed):
+            return title
+    raise InputError(f"{name} has no sheet {quoted(typed)}. Its sheets are {listed(workbook.titles)}.")
+
+
+def _choose(workbook: Workbook, titles: list[str], name: str, wanted: Wanted, remarks: Remarks) -> Grid:
+    filled, fitting, grid, warnings = [], [], Grid(name, iter(()), None), list[str]()
+    for title in titles:
+        sheet_name, doubts = f"{name}, sheet {quoted(title)}", list[str]()
+        rows = workbook.sheet(title, sheet_name, doubts)
+        if header := find_header(rows, wanted.judge):
             filled.append(title)
-            fitting += [title] * candidate.header.fit.complete
-            grid = candidate if (fitting or filled) == [title] else grid
+            fitting += [title] * header.fit.complete
+            if (fitting or filled) == [title]:
+                grid, warnings = Grid(sheet_name, iter(rows), header), doubts
     if len(fitting or filled) > 1:
         raise InputError(
-            f"{name} has several sheets that may hold the table: {listed(fitting or filled)}. Pick one with "
-            f"{setting('sheet', 'NAME')}. For a correlation matrix or a rating table, save the sheet as a "
-            f"file of its own."
+            f"{name} has several sheets that may hold {wanted.name}: {listed(fitting or filled)}. "
+            f"Pick one with {wanted.pick_sheet or setting('sheet', 'NAME')}."
         )
     if len(filled) > 1:
-        notes.append(f"Read sheet {quoted(fitting[0])} of {name}, the only one with the columns needed.")
+        remarks.notes.append(
+            f"Read sheet {quoted(fitting[0])} of {name}, the only one with the columns needed."
+        )
+    remarks.warnings.extend(warnings)
     return grid
-
-
-class _Workbook:
-    def __init__(self, data: io.BytesIO, name: str) -> None:
-        from python_calamine import CalamineWorkbook
-
-        self.name, self.archive = name, zipfile.ZipFile(data)
-        size = sum(member.file_size for member in self.archive.infolist())
-        check_limit(name, size, MAX_WORKBOOK_BYTES, "bytes when unpacked", _AS_CSV)
-        if "xl/workbook.xml" not in self.archive.namelist():
-            raise InputError(f"{name} is a zip archive but no xlsx workbook. Give the table as CSV or xlsx.")
-        self.archive.testzip()  # fails on a member that is longer than it claims
-        links = self._elements("xl/_rels/workbook.xml.rels", "Relationship")
-        targets = {link["Id"]: "xl/" + link["Target"].removeprefix("/xl/") for link in links}
-        sheets = self._elements("xl/workbook.xml", "sheet")
-        self.parts = {sheet["name"]: targets[sheet["id"]] for sheet in sheets}
-        self.visible = [sheet["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
-        self.percent_styles = self._percent_styles() if "xl/styles.xml" in self.archive.namelist() else set()
-        data.seek(0)
-        self.values = CalamineWorkbook.from_filelike(data)
-
-    def grid(self, title: str, judge: Judge) -> Grid:
-        name = f"{self.name}, sheet {quoted(title)}"
-        shares, errors = self._scan(title, name)
-        values = self.values.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        rows: list[list[Cell]] = [list(map(to_cell, values.pop())) for _ in range(len(values))][::-1]
-        for row, column in shares:
-            if row < len(rows) and column < len(rows[row]) and not isinstance(rows[row][column], str):
-                rows[row][column] = Share(rows[row][column])
-        for row, column in errors:
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = "#N/A"
-        return Grid(name, iter(rows), find_header(rows, judge))
-
-    def _scan(self, title: str, name: str) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
-        """The places of the cells shown in percent and of the errors, if the sheet is within the limit."""
-        shares, errors, height, width = [], [], 0, 0
-        for match in _CELL.finditer(self.archive.read(self.parts[title])):
-            row, column = int(match[3]), _column_number(match[2])
-            if row > height or column > width:
-                height, width = max(height, row), max(width, column)
-                check_limit(name, height * width, MAX_SHEET_CELLS, "cells up to its last one", _AS_CSV)
-            style, is_error = _attributes(match[1] + match[4])
-            if is_error:
-                errors.append((row - 1, column - 1))
-            elif style in self.percent_styles:
-                shares.append((row - 1, column - 1))
-        return shares, errors
-
-    def _percent_styles(self) -> set[int]:
-        custom = self._elements("xl/styles.xml", "numFmts/{*}numFmt")
-        codes = {"9": "0%", "10": "0.00%"} | {entry["numFmtId"]: entry["formatCode"] for entry in custom}
-        percent = {key for key, code in codes.items() if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)}
-        styles = self._elements("xl/styles.xml", "cellXfs/{*}xf")
-        return {k for k, style in enumerate(styles) if style.get("numFmtId") in percent}
-
-    def _elements(self, part: str, tag: str) -> list[dict[str, str]]:
-        """The attributes of the elements with this tag, without their namespaces."""
-        check_limit(self.name, self.archive.getinfo(part).file_size, 2**25, f"bytes in {part}", _AS_CSV)
-        elements = ElementTree.fromstring(self.archive.read(part)).iterfind(".//{*}" + tag)
-        return [{key.rpartition("}")[2]: value for key, value in item.items()} for item in elements]
-
-
-@lru_cache(maxsize=4096)
-def _column_number(letters: bytes) -> int:
-    return reduce(lambda number, letter: 26 * number + letter - 64, letters.upper(), 0)
-
-
-@lru_cache(maxsize=4096)
-def _attributes(text: bytes) -> tuple[int, bool]:
-    style = _STYLE.search(text)
-    return int(style[1]) if style else 0, bool(_ERROR.search(text))

@@ -11,8 +11,8 @@ HEAD = b"ead,lgd,pd\n"
 @pytest.mark.parametrize(
     ("unit", "words"),
     [
-        (b"1,1,0\n", "6,000,000 lines"),
-        (b"\r", "6,000,000 lines"),
+        (b"1,1,0\n", "20,000,000 lines"),
+        (b"\r", "20,000,000 lines"),
         (b"1", "in one line"),
         (b"\0", "zero bytes"),
     ],
@@ -27,7 +27,7 @@ def test_the_size_of_the_text_is_limited(refusal, monkeypatch):
 
 
 def test_too_many_cells_or_sectors(refusal):
-    assert "100,000,000 cells" in refusal(b"ead,lgd,pd" + b",x" * 1000 + b"\n1,1,0" * 200_000)
+    assert "250,000,000 cells" in refusal(b"ead,lgd,pd" + b",x" * 1000 + b"\n1,1,0" * 300_000)
     assert "2,000 sectors" in refusal(
         "ead,lgd,pd,sector\n" + "".join(f"1,1,0,s{k}\n" for k in range(2001)), 0.5
     )

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -13,16 +12,19 @@ from creditais.arguments import setting
 from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.portfolio.book import MAX_FACTORS
-from creditais.tables.cells import as_text, counted, fold, listed, natural_order, quoted
-from creditais.tables.fields import Fields, table_mark
+from creditais.portfolio.reading.percent import percent_advice
+from creditais.portfolio.reading.side_tables import side_table
+from creditais.tables.cells import counted, fold, listed, natural_order, quoted
+from creditais.tables.columns import as_text
+from creditais.tables.fields import Fields
 from creditais.tables.frames import is_frame
-from creditais.tables.grid import Fit
 from creditais.tables.limits import check_limit
 from creditais.tables.numerals import parse_number, split_numeral
-from creditais.tables.table import Dialect, Source, Table, is_path, read_table
+from creditais.tables.sources import is_path
+from creditais.tables.table import Dialect, Fit, Remarks, Source, Table
 
 _ROUNDING = 1e-9
-_IN_MEMORY = "the correlation matrix"
+_QUICK_REPAIR = 200  # factors: up to here a repair takes a second or so, and a refusal can show its effect
 
 
 class Matrix(NamedTuple):
@@ -45,7 +47,7 @@ def as_number(source: Source) -> float | None:
 
 
 def read_matrix(
-    source: Source, names: list[str], dialect: Dialect, percent: bool, notes: list[str], ordered: bool
+    source: Source, names: list[str], dialect: Dialect, percent: bool, remarks: Remarks, ordered: bool
 ) -> Matrix:
     """A symmetric matrix with a unit diagonal. ``ordered``: the user has set the order of ``names``."""
     number = as_number(source)
@@ -58,17 +60,20 @@ def read_matrix(
         return Matrix(f"{setting('correlation')} {number:g} between {len(names)} factors", names, values)
     if not is_path(source) and not is_frame(source):
         source = _labelled(source, names, ordered)
-        notes.append(f"Took the rows of the correlation matrix, which have no names, as {listed(source, 5)}.")
+        remarks.notes.append(
+            f"Took the rows of the correlation matrix, which have no names, as {listed(source, 5)}."
+        )
     wanted = set(map(fold, names))
 
     def judge(cells: Sequence[str]) -> Fit:
         found = len(wanted.intersection(map(fold, cells)))
         return Fit(found == len(wanted), found if found > 1 or len(wanted) == 1 else 0)
 
-    table = _square(read_table(source, judge, replace(dialect, sheet=None), _IN_MEMORY))
-    fields = Fields(table, table_mark(table, range(len(table.header))) or dialect.decimal)
+    table = side_table(source, "correlation", judge, dialect)
+    table = _square(table.select(table.used_columns()))
+    fields = Fields.of(table, range(len(table.header)), dialect.decimal)
     matrix = Matrix(table.name, table.header, _entries(fields, percent))
-    notes += table.notes
+    remarks.add(table.remarks)
     return matrix
 
 
@@ -77,20 +82,28 @@ def positive_semidefinite(matrix: Matrix, repair: bool, notes: list[str]) -> Mat
     if smallest >= -_ROUNDING:
         return matrix
     if not repair:
+        is_quick = len(matrix.names) <= _QUICK_REPAIR
+        effect = f" {_largest_change(matrix, nearest_correlation(matrix.values))}" if is_quick else ""
         raise InputError(
             f"The correlations of {matrix.source} are not positive semi-definite: the smallest eigenvalue is "
             f"{smallest:.4g}. Correct them, or pass {setting('repair_correlation', True)} to use the nearest "
-            f"valid matrix."
+            f"valid matrix.{effect}"
         )
     nearest = nearest_correlation(matrix.values)
-    change = np.abs(nearest - matrix.values)
-    i, j = divmod(int(change.argmax()), len(change))
     notes.append(
         f"Repaired the correlations of {matrix.source}, whose smallest eigenvalue was {smallest:.4g}. "
+        + _largest_change(matrix, nearest)
+    )
+    return matrix._replace(values=nearest)
+
+
+def _largest_change(matrix: Matrix, nearest: Floats) -> str:
+    change = np.abs(nearest - matrix.values)
+    i, j = divmod(int(change.argmax()), len(change))
+    return (
         f"The largest change is {change[i, j]:.4g}: {quoted(matrix.names[i])} with "
         f"{quoted(matrix.names[j])}, from {matrix.values[i, j]:.4g} to {nearest[i, j]:.4g}."
     )
-    return matrix._replace(values=nearest)
 
 
 def nearest_correlation(values: Floats) -> Floats:
@@ -173,11 +186,12 @@ def _split_labels(table: Table) -> tuple[list[str], Table]:
 def _entries(fields: Fields, percent: bool) -> Floats:
     """The checked entries, with an empty cell taken from across the diagonal."""
     names = fields.table.header
-    hint = None if percent else "correlation"
     given = np.column_stack([fields.numbers(k, 2 * percent, if_empty=None) for k in range(len(names))])
     given = np.where(np.abs(np.abs(given) - 1) <= _ROUNDING, np.sign(given), given)
+    if not percent and (np.abs(given) > 1).any():
+        fields.advise(percent_advice(given, "the matrix", "correlation"))
     for k in range(len(names)):
-        fields.between(given[:, k], k, -1, hint)
+        fields.between(given[:, k], k, -1, percent)
     fields.finish()
     values = np.where(np.isnan(given), given.T, given)
     np.fill_diagonal(values, np.nan_to_num(np.diag(values), nan=1.0))

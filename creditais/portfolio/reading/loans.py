@@ -1,58 +1,64 @@
 """A book's rows as checked loans: exposure, PD, LGD and loadings, one value for each row."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from creditais.arguments import setting
 from creditais.arrays import Array, Floats
 from creditais.errors import InputError
 from creditais.portfolio.book import MAX_AMOUNT
+from creditais.portfolio.reading.assignment import Assignment
+from creditais.portfolio.reading.currencies import in_one_currency
 from creditais.portfolio.reading.options import Options
+from creditais.portfolio.reading.percent import read_rates
 from creditais.portfolio.reading.ratings import read_scale
-from creditais.tables.cells import counted, is_empty, listed, quoted
+from creditais.portfolio.reading.side_tables import look_up
+from creditais.portfolio.roles import RATES, factor_name
+from creditais.tables.cells import SHEET_ERROR, counted, listed, quoted
+from creditais.tables.columns import is_empty
 from creditais.tables.fields import Fields
 from creditais.tables.headers import find_column, read_label
 
-RATES = ("pd", "lgd", "recovery", "lgd_sd", "loading", "rho")
 _OTHER_TABLES = ("correlation", "ratings")
 
 
 class Loans:
     """Reads each role's column. Bad cells become NaN and are recorded in ``fields``."""
 
-    def __init__(
-        self, fields: Fields, roles: Mapping[str, int], factor_columns: Sequence[int], options: Options
-    ) -> None:
-        self.fields, self.roles, self.factor_columns, self.options = fields, roles, factor_columns, options
+    def __init__(self, fields: Fields, assignment: Assignment, options: Options) -> None:
+        self.fields, self.options = fields, options
+        self.roles, self.factor_columns = assignment
         self.table, self.notes = fields.table, fields.table.notes
         self.in_percent = {k for typed in options.percent for k in self._percent_columns(typed)}
 
     def ead(self) -> Floats:
-        column = self.roles["ead"]
-        ead = self.fields.numbers(column, if_empty="Fill it in, with 0 for no exposure.", money=True)
-        self.fields.reject_values(np.abs(ead) > MAX_AMOUNT, column, f"is beyond {MAX_AMOUNT:g}. Correct it.")
+        column, remedy = self.roles["ead"], "Fill it in, with 0 for no exposure."
+        ead = self.fields.money(column, remedy, one_currency=self.options.fx is None)
+        ead = in_one_currency(ead, self.fields, column, self.options)
+        beyond = np.abs(ead) > MAX_AMOUNT
+        self.fields.reject_values(beyond, column, f"is beyond {MAX_AMOUNT:g}. Correct it.")
+        ead[beyond] = np.nan
         if negative := int((ead < 0).sum()):
             self.notes.append(f"Took {counted(negative, 'negative exposure')} as bought protection.")
         return ead
 
-    def pd(self) -> Floats:
+    def pd(self, needed: Array | bool) -> Floats:
         """From the pd column, and from the rating where that is absent or empty."""
-        rated = self.options.ratings is not None
-        remedy = f"Fill it in, or pass {setting('ratings', 'FILE')} to take it from a rating column."
-        pd, missing = self._with_gaps("pd", None if rated else remedy)
-        if not rated:
-            return pd
-        percent = "ratings" in self.options.percent or (
-            "pd" in self.options.percent and "pd" not in self.roles
-        )
-        scale = read_scale(self.options.ratings, self.options.dialect, percent, self.notes)
-        column = self.roles["rating"]
-        looked_up = scale.look_up(self.fields.names(column, None))
+        options, ratings = self.options, setting("ratings", "FILE")
+        if options.ratings is None:
+            how = f"pass {ratings} to take it from the rating" if "rating" in self.roles else ""
+            remedy = f"Fill it in, or {how or f'add a column of ratings for {ratings}'}."
+            return self._with_gaps("pd", remedy, needed)[0]
+        pd, missing = self._with_gaps("pd", None, needed)
+        missing = missing & needed
+        percent = "ratings" in options.percent or ("pd" in options.percent and "pd" not in self.roles)
+        scale, column = read_scale(options, percent, self.table.remarks), self.roles["rating"]
+        names, index = self.fields.names(column, None, missing)
+        looked_up = look_up(scale.pd, names)
+        unknown = np.isnan(looked_up) & [not SHEET_ERROR.match(name) for name in names.tolist()]
         complaint = f"is not a rating of {scale.source}, which has {listed(scale.pd, 8)}. Add it there."
-        self.fields.reject_values(missing & np.isnan(looked_up), column, complaint)
+        self.fields.reject_values(missing & unknown[index], column, complaint)
         self._note_filled("pd", missing, f"from the ratings in {scale.source}", setting("ratings"))
-        return np.where(missing, looked_up, pd)
+        return np.where(missing, looked_up[index], pd)
 
     def lgd(self) -> Floats:
         """From the lgd column, else 1 − recovery, and from --lgd where that is absent or empty."""
@@ -68,37 +74,39 @@ class Loans:
         return np.where(missing, default, lgd)
 
     def lgd_sd(self, lgd: Floats) -> Floats:
+        if "lgd_sd" not in self.roles:
+            return np.zeros(len(lgd))
         sd, missing = self._with_gaps("lgd_sd", None)
-        if "lgd_sd" in self.roles:
-            column, most = self.roles["lgd_sd"], np.sqrt(lgd * (1 - lgd))
-            self.fields.reject(
-                (sd > 0) & (sd >= most * (1 - 1e-12)),
-                column,
-                lambda row: (
-                    f"{quoted(self.fields.cell(column, row))} is too large: a Beta-distributed LGD with mean "
-                    f"{lgd[row]:g} has a standard deviation below {most[row]:.4g}. Lower it."
-                ),
-            )
-            if missing.any():
-                self.notes.append(
-                    f"Took the LGD of {counted(int(missing.sum()), 'loan')} without lgd_sd as constant."
-                )
+        column, most = self.roles["lgd_sd"], np.sqrt(lgd * (1 - lgd))
+        self.fields.reject(
+            (sd > 0) & (sd >= most * (1 - 1e-12)),
+            column,
+            lambda row: (
+                f"{quoted(self.fields.cell(column, row))} is too large: a Beta-distributed LGD with mean "
+                f"{lgd[row]:g} has a standard deviation below {most[row]:.4g}. Lower it."
+            ),
+        )
+        if missing.any():
+            loans = counted(int(missing.sum()), "loan")
+            self.notes.append(f"Took the LGD of {loans} without lgd_sd as constant.")
         return np.where(missing, 0.0, sd)
 
     def loading(self) -> Floats | None:
-        """The one weight of the sector form, if the table gives it."""
+        """The one weight of the sector form, if the table gives it. It is NaN where --rho must fill in."""
+        remedy = f"Fill it in, or pass {setting('rho', 'X')} for the obligors that have none."
+        if_empty = remedy if self.options.rho is None else None
         if "rho" in self.roles:
-            return np.sqrt(self._rate(self.roles["rho"], "rho", 0, "Fill it in."))
-        if "loading" in self.roles:
-            return self._rate(self.roles["loading"], "loading", -1, "Fill it in.")
-        return None
+            return np.sqrt(self._rate("rho", if_empty))
+        return self._rate("loading", if_empty) if "loading" in self.roles else None
 
     def factor_loadings(self) -> Floats:
         """A row for each loan and a column for each ``loading:NAME``. An empty cell is 0."""
         loadings, gaps = np.empty((len(self.table.rows), len(self.factor_columns))), 0
         for k, column in enumerate(self.factor_columns):
             empty = is_empty(self.table.columns[column])
-            values = self.fields.numbers(column, 2 * (column in self.in_percent), if_empty=None)
+            header = self.table.header[column]
+            unit = 0 if factor_name(header) else read_label(header).shift  # else it is part of the name
+            values = self.fields.numbers(column, 2 if column in self.in_percent else unit, if_empty=None)
             self.fields.reject_values(
                 np.abs(values) > MAX_AMOUNT, column, "is no factor loading. Correct it."
             )
@@ -108,22 +116,24 @@ class Loans:
             self.notes.append(f"Took {counted(gaps, 'empty cell')} in the loading:NAME columns as 0.")
         return loadings
 
-    def _with_gaps(self, role: str, if_empty: str | None) -> tuple[Floats, Array]:
+    def _with_gaps(
+        self, role: str, if_empty: str | None, needed: Array | bool = True
+    ) -> tuple[Floats, Array]:
         """A role's values from 0 to 1, and the rows that have none."""
         if role not in self.roles:
             return np.full(len(self.table.rows), np.nan), np.ones(len(self.table.rows), bool)
-        column = self.roles[role]
-        return self._rate(column, role, 0, if_empty), is_empty(self.table.columns[column])
+        return self._rate(role, if_empty, needed), is_empty(self.table.columns[self.roles[role]])
 
-    def _rate(self, column: int, role: str, low: int, if_empty: str | None) -> Floats:
+    def _rate(self, role: str, if_empty: str | None, needed: Array | bool = True) -> Floats:
+        column = self.roles[role]
         header = self.table.header[column]
         shift = 2 if column in self.in_percent else read_label(header).shift
         if shift:
             self.notes.append(
                 f"Read column {quoted(header)} in {'percent' if shift == 2 else 'basis points'}."
             )
-        values = self.fields.numbers(column, shift, if_empty)
-        return self.fields.between(values, column, low, None if shift else role)
+        low = -1 if role == "loading" else 0
+        return read_rates(self.fields, column, shift, role, low=low, if_empty=if_empty, needed=needed)
 
     def _note_filled(self, role: str, missing: Array, how: str, option: str) -> None:
         name = "PD" if role == "pd" else "LGD"

@@ -1,6 +1,7 @@
 """The options of `read_portfolio`, checked before any file is opened."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from creditais.arguments import setting
@@ -14,7 +15,12 @@ class Options:
     correlation: Source
     df: float | None
     lgd: float | None
+    rho: float | None
     ratings: Source
+    fx: Source
+    defaulted: str | None
+    where: dict[str, list[str]]
+    chosen: dict[str, str]
     percent: tuple[str, ...]
     dialect: Dialect
     worst_pd: bool
@@ -24,6 +30,12 @@ class Options:
     def __post_init__(self) -> None:
         if self.totals not in (None, "drop", "keep"):
             raise InputError(f"{setting('totals')} must be drop or keep, not {self.totals!r}.")
+        if not isinstance(self.defaulted, str | None):
+            raise InputError(f"{setting('defaulted')} must name a column, not be {self.defaulted!r}.")
+        for role, header in self.chosen.items():
+            table = role.partition(":")[0]
+            if table in ("ratings", "fx") and getattr(self, table) is None:
+                raise InputError(f"{setting('columns', {role: header})} needs {setting(table, 'FILE')}.")
 
 
 def checked_df(df: float | str | None) -> float | None:
@@ -35,10 +47,14 @@ def checked_df(df: float | str | None) -> float | None:
     return None if df is None else _number(df)
 
 
-def checked_lgd(lgd: float | str | None) -> float | None:
-    if lgd is not None and not 0 <= _number(lgd) <= 1:
-        raise InputError(f"{setting('lgd', lgd)} is not between 0 and 1. Write it as 0.45 or 45%.")
-    return None if lgd is None else _number(lgd)
+def checked_share(name: str, share: float | str | None) -> float | None:
+    if share is not None and not 0 <= _number(share) <= 1:
+        raise InputError(f"{setting(name, share)} is not between 0 and 1. Write it as 0.45 or 45%.")
+    return None if share is None else _number(share)
+
+
+def percent_names(percent: Iterable[str]) -> tuple[str, ...]:
+    return tuple(name.strip().lower() for name in ([percent] if isinstance(percent, str) else percent))
 
 
 def _number(value: object) -> float:

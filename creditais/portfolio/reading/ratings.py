@@ -1,60 +1,75 @@
-"""Default probabilities by rating."""
+"""Default probabilities by rating, from a table of them or from a transition matrix."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from creditais.arrays import Array, Floats
 from creditais.errors import InputError
+from creditais.portfolio.reading.options import Options
+from creditais.portfolio.reading.percent import read_rates
+from creditais.portfolio.reading.side_tables import pairs_as_table, side_table, values_by_name
+from creditais.portfolio.reading.transitions import default_column, matrix_fit, transitions_of
 from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary
-from creditais.tables.cells import factorize, first_rows, fold, listed
-from creditais.tables.fields import Fields, table_mark
-from creditais.tables.grid import Fit
-from creditais.tables.headers import Vocabulary, read_label
-from creditais.tables.table import Dialect, Source, read_table
+from creditais.tables.cells import listed
+from creditais.tables.columns import first_texts
+from creditais.tables.fields import Fields
+from creditais.tables.headers import Vocabulary, column_name, its_columns, read_label
+from creditais.tables.numerals import split_numeral
+from creditais.tables.table import Fit, Remarks, Table
+
+_ROLES = {role: BOOK_ROLES[role] for role in ("rating", "pd")}
 
 
 class Scale(NamedTuple):
     source: str
     pd: dict[str, float]
 
-    def look_up(self, ratings: Array) -> Floats:
-        """Each rating's PD, or NaN. Case counts only where the scale gives two spellings different PDs."""
-        folded: dict[str, float] = {}
-        for rating, pd in self.pd.items():
-            folded[fold(rating)] = pd if folded.get(fold(rating), pd) == pd else np.nan
-        distinct, index = factorize(ratings)
-        return np.array([self.pd.get(name, folded.get(fold(name), np.nan)) for name in distinct])[index]
+
+def read_scale(options: Options, percent: bool, remarks: Remarks) -> Scale:
+    words = Vocabulary(_ROLES, options.chosen, "ratings:")
+    source = pairs_as_table(options.ratings, "rating", "pd")
+    table = side_table(source, "ratings", lambda cells: _fit(cells, words), options.dialect)
+    roles = words.assign(table.header, table.name, optional=list(_ROLES))
+    default = default_column(table)
+    if default is not None and roles.get("pd", default) == default:
+        pd = transitions_of(table, options.dialect.decimal).default_probabilities()
+        table.notes.append(f"Took the PDs from the default column of the transition matrix in {table.name}.")
+    else:
+        pd = _listed_pds(table, _completed(table, roles, words), options.dialect.decimal, percent)
+        table.notes.extend(f"Took column {x!r} of {table.name} as the {k}." for k, x in words.chosen.items())
+    remarks.add(table.remarks)
+    return Scale(table.name, pd)
 
 
-def read_scale(source: Source, dialect: Dialect, percent: bool, notes: list[str]) -> Scale:
-    """A table with the columns ``rating`` and ``pd``, or a mapping from ratings to PDs."""
-    if hasattr(source, "items") and all(np.isscalar(value) for _, value in source.items()):
-        source = {"rating": [key for key, _ in source.items()], "pd": [value for _, value in source.items()]}
-    words = Vocabulary({role: BOOK_ROLES[role] for role in ("rating", "pd")})
-    whole = BookVocabulary()
+def _fit(cells: Sequence[str], words: Vocabulary) -> Fit:
+    """A sheet with exposures is the book. Where the user has named the PDs, the ratings need no header."""
+    needed = [("pd",)] if "pd" in words.chosen else [("rating",), ("pd",)]
+    fit, as_matrix = words.fit(cells, *needed), matrix_fit(cells)
+    is_book = bool(BookVocabulary().candidates(cells, "ead"))
+    return Fit((fit.complete or as_matrix.complete) and not is_book, fit.matches + as_matrix.matches)
 
-    def judge(cells: Sequence[str]) -> Fit:
-        fit = words.fit(cells, ("rating",), ("pd",))
-        return fit._replace(complete=fit.complete and not whole.candidates(cells, "ead"))
 
-    table = read_table(source, judge, replace(dialect, sheet=None), "the rating table")
-    roles = words.assign(table.header, table.name, optional=("rating", "pd"))
-    if len(roles) < 2:
+def _completed(table: Table, roles: dict[str, int], words: Vocabulary) -> dict[str, int]:
+    """Both roles. Without a header that says so, the ratings are the only column of text."""
+    starts = {k: first_texts(table.columns[k]) for k in table.used_columns()}
+    numeric = [k for k, start in starts.items() if any(map(split_numeral, start))]
+    if "pd" not in roles or (roles["pd"] not in numeric and "pd" not in words.chosen and numeric):
+        choices = [column_name(table.header, k) for k in numeric if k != roles.get("rating")]
         raise InputError(
-            f"{table.name} must have one rating column and one pd column. It has {listed(table.header)}."
+            f"{table.name} does not show which column has the PDs. {its_columns(table.header)} Pick the one "
+            f"for your horizon with {words.choice('pd')}{f', out of {listed(choices, 8)}' * bool(choices)}."
         )
-    fields = Fields(table, table_mark(table, [roles["pd"]]) or dialect.decimal)
+    if "rating" in roles:
+        return roles
+    others = [k for k in starts if k != roles["pd"]]
+    texts = [k for k in others if k not in numeric] or others
+    if len(texts) != 1:
+        raise words.missing(table.name, "rating", table.header)
+    return roles | {"rating": texts[0]}
+
+
+def _listed_pds(table: Table, roles: dict[str, int], decimal: str | None, percent: bool) -> dict[str, float]:
+    fields = Fields.of(table, [roles["pd"]], decimal)
     shift = read_label(table.header[roles["pd"]]).shift or 2 * percent
-    names = fields.names(roles["rating"], "Name the rating.")
-    pd = fields.between(fields.numbers(roles["pd"], shift), roles["pd"], 0, None if shift else "ratings")
-    index = factorize(names)[1]
-    first = first_rows(index)[index]
-    fields.reject_values(np.abs(pd - pd[first]) > 0, roles["rating"], "has another PD further up. Keep one.")
-    fields.finish()
-    notes += table.notes
     if shift:
-        notes.append(f"Read the PDs of {table.name} in {'percent' if shift == 2 else 'basis points'}.")
-    return Scale(table.name, dict(zip(names.tolist(), pd.tolist(), strict=True)))
+        table.notes.append(f"Read the PDs of {table.name} in {'percent' if shift == 2 else 'basis points'}.")
+    return values_by_name(fields, roles["rating"], read_rates(fields, roles["pd"], shift, "ratings"), "PD")

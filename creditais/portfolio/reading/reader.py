@@ -1,26 +1,29 @@
 """From a user's table to a checked `Portfolio`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from creditais.arguments import setting
-from creditais.arrays import Array
+from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
-from creditais.portfolio.reading.loans import RATES, Loans
+from creditais.portfolio.reading.assignment import assign
+from creditais.portfolio.reading.defaults import flagged_rows, warn_of_flags
+from creditais.portfolio.reading.loans import Loans
 from creditais.portfolio.reading.obligors import Obligors
-from creditais.portfolio.reading.options import Options, checked_df, checked_lgd
+from creditais.portfolio.reading.options import Options, checked_df, checked_share, percent_names
+from creditais.portfolio.reading.rows import loan_rows
 from creditais.portfolio.reading.structure import read_factors
-from creditais.portfolio.reading.totals import without_totals
-from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary, factor_name
-from creditais.tables.cells import as_text, cell_text, factorize, listed, quoted
+from creditais.portfolio.reading.unused import kept_columns, warn_of_unused
+from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary, book_choices
+from creditais.tables.cells import amount, counted
 from creditais.tables.fields import Fields, table_mark
-from creditais.tables.headers import Choices, Vocabulary, missing_column, read_label
-from creditais.tables.numerals import SWAP_MARKS, split_numeral
-from creditais.tables.table import Dialect, Source, Table, is_path, read_table
+from creditais.tables.filters import Conditions, parse_conditions
+from creditais.tables.headers import Choices
+from creditais.tables.sources import is_path, path_text, read_table
+from creditais.tables.table import Dialect, Source, Table, Wanted
 
 
 def read_portfolio(
@@ -29,9 +32,14 @@ def read_portfolio(
     df: float | None = None,
     *,
     lgd: float | str | None = None,
+    rho: float | str | None = None,
     ratings: Source = None,
+    fx: Source = None,
+    defaulted: str | None = None,
+    where: Conditions = None,
     columns: Choices = None,
     percent: Iterable[str] = (),
+    header: bool = True,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -39,17 +47,28 @@ def read_portfolio(
     repair_correlation: bool = False,
     totals: str | None = None,
 ) -> Portfolio:
-    """Read and check a book. Bad input raises `InputError`; each assumption is in the book's ``notes``.
+    """Read and check a book. Bad input raises `InputError`.
+
+    Each assumption is in the book's ``notes``, and each reason to doubt it in its ``warnings``. The path of
+    any table may end in ``:SHEET``.
 
     Args:
-        source: A CSV, TSV, gzip or xlsx file; a folder with ``portfolio.csv`` and perhaps
-            ``correlation.csv``; a pandas or polars frame; or a mapping from headers to arrays.
+        source: A CSV, TSV, JSON, Parquet, xlsx, xls or ods file, perhaps gzipped; a folder with
+            ``portfolio.csv`` and perhaps ``correlation.csv``; a pandas or polars frame; or a mapping from
+            headers to arrays.
         correlation: The factors' matrix as a file, frame or array, or one number for every pair.
         df: The degrees of freedom of a Student-t copula. Gaussian if None.
         lgd: The LGD of loans that have none.
-        ratings: A table or mapping from rating to PD, for loans that have no PD.
-        columns: The header of each role, as in ``{"ead": "Balance"}``. An empty header leaves a role unused.
+        rho: The asset correlation of obligors that have none.
+        ratings: A table or mapping from rating to PD, or a transition matrix, for loans that have no PD.
+        fx: A table or mapping from currency to the rate by which exposures are multiplied.
+        defaulted: The column that flags loans with a PD of 1, or ``"COLUMN=VALUE"``.
+        where: The value, or list of values, that a row must have in each column, as in ``{"desk": "Paris"}``.
+        columns: The header of each role, as in ``{"ead": "Balance"}``, or its position, as in ``"#3"``. An
+            empty header leaves a role unused. Further roles are ``"loading:NAME"``, ``"currency"``,
+            ``"ratings:rating"``, ``"ratings:pd"``, ``"fx:currency"`` and ``"fx:rate"``.
         percent: The roles or headers of columns in percent; also ``"correlation"`` and ``"ratings"``.
+        header: False if the book's first row is data.
         sheet: The book's sheet in a workbook.
         decimal: The book's decimal mark, ``"."`` or ``","``.
         encoding: The code page of files that are not Unicode.
@@ -57,26 +76,34 @@ def read_portfolio(
         repair_correlation: Replace a matrix that is not positive semi-definite by the nearest that is.
         totals: ``"drop"`` or ``"keep"`` rows that look like totals.
     """
-    vocabulary, notes = BookVocabulary(columns), list[str]()
+    chosen, notes = book_choices(columns), list[str]()
     if is_path(source) and os.path.isdir(source):
-        one_factor = vocabulary.chosen.get("sector") == ""
+        one_factor = chosen.get("sector") == ""
         source, correlation = _open_folder(Path(source), correlation, one_factor, notes)
     options = Options(
         correlation=correlation,
         df=checked_df(df),
-        lgd=checked_lgd(lgd),
+        lgd=checked_share("lgd", lgd),
+        rho=checked_share("rho", rho),
         ratings=ratings,
-        percent=tuple(name.strip().lower() for name in ([percent] if isinstance(percent, str) else percent)),
-        dialect=Dialect(sheet, decimal, encoding),
+        fx=fx,
+        defaulted=defaulted,
+        where=parse_conditions(where),
+        chosen=chosen,
+        percent=percent_names(percent),
+        dialect=Dialect(sheet, decimal, encoding, header),
         worst_pd=worst_pd,
         repair_correlation=repair_correlation,
         totals=totals,
     )
-    table = read_table(source, lambda row: vocabulary.fit(row, ("ead",), ("pd", "rating")), options.dialect)
-    about_file = [f"Note: {note}" for note in table.notes]  # a wrong code page or header row explains errors
+    vocabulary = BookVocabulary(chosen)
+    wanted = Wanted(lambda row: vocabulary.fit(row, ("ead",), ("pd", "rating")))
+    table = read_table(source, wanted, options.dialect)
+    # A wrong code page or header row, or a file that is cut short, explains errors.
+    about_file = [f"Note: {x}" for x in table.notes] + [f"Warning: {x}" for x in table.warnings]
     table.notes[:0] = notes
     try:
-        return _build(_loans(table, vocabulary, options), str(source) if is_path(source) else "arrays")
+        return _build(_loans(table, options), path_text(source) if is_path(source) else "arrays")
     except InputError as error:
         raise InputError("\n".join([str(error), *about_file])) from None
 
@@ -88,67 +115,17 @@ def _open_folder(
     if not os.path.exists(book):
         raise InputError(f"The folder {folder} has no portfolio.csv. Give the path of the book's file.")
     if correlation is None and not one_factor and os.path.exists(matrix):
-        notes.append(f"Took the correlations from {matrix}.")
+        notes.append(f"Took the correlations from {path_text(matrix)}.")
         return book, matrix
     return book, correlation
 
 
-def _loans(table: Table, vocabulary: Vocabulary, options: Options) -> Loans:
-    factor_columns = [k for k, header in enumerate(table.header) if factor_name(header)]
-    roles = _roles(table, vocabulary, options, bool(factor_columns))
-    numeric = [column for role, column in roles.items() if role in ("ead", *RATES)] + factor_columns
-    mark = options.dialect.decimal or table_mark(table, numeric)
+def _loans(table: Table, options: Options) -> Loans:
+    assignment = assign(table, options)
+    mark = options.dialect.decimal or table_mark(table, assignment.numeric)
     if mark == "," and not options.dialect.decimal:
         table.notes.append(f"Read the numbers of {table.name} with a decimal comma.")
-    table = without_totals(table, roles, numeric, mark, options.totals)
-    return Loans(Fields(table, mark), roles, factor_columns, options)
-
-
-def _roles(table: Table, vocabulary: Vocabulary, options: Options, general: bool) -> dict[str, int]:
-    """The column of each role in use. Columns that lose to another are kept like any other column."""
-    header, name = table.header, table.name
-    optional = ["rating"] * (options.ratings is None) + ["sector"] * general
-    roles = vocabulary.assign(header, name, optional)
-    for winner, loser in (("recovery", "lgd"), ("rho", "loading"), ("loading", "rho")):
-        if vocabulary.chosen.get(winner) and loser not in vocabulary.chosen:
-            roles.pop(loser, None)
-    _check_roles(table, roles, options, general)
-    if general and roles.pop("sector", None) is not None:
-        table.notes.append(
-            f"The loading:NAME columns give the factors; the sector column serves only for {setting('by')}."
-        )
-    if "lgd" in roles and "recovery" in roles:
-        table.notes.append(f"Took the LGD from {quoted(header[roles['lgd']])}, not from the recovery column.")
-        del roles["recovery"]
-    others = [header[k] for k in vocabulary.candidates(header, "id") if k not in roles.values()]
-    if "id" in roles and "id" not in vocabulary.chosen and others:
-        table.notes.append(f"Took {quoted(header[roles['id']])} as the obligor, not {listed(others)}.")
-    return roles
-
-
-def _check_roles(table: Table, roles: Mapping[str, int], options: Options, general: bool) -> None:
-    header, name = table.header, table.name
-    if "ead" not in roles:
-        raise missing_column(name, "ead", header)
-    if options.ratings is not None and "rating" not in roles:
-        raise missing_column(name, "rating", header, f", or leave out {setting('ratings')}")
-    if options.ratings is None and "pd" not in roles:
-        raise missing_column(
-            name, "pd", header, f", or pass {setting('ratings', 'FILE')} to take PDs from a rating column"
-        )
-    if options.lgd is None and "lgd" not in roles and "recovery" not in roles:
-        raise missing_column(
-            name, "lgd", header, f", or give one LGD for all loans, as in {setting('lgd', 0.45)}"
-        )
-    weights = [role for role in ("loading", "rho") if role in roles]
-    if len(weights) + general > 1:
-        given = " and ".join(
-            [quoted(header[roles[role]]) for role in weights] + ["loading:NAME columns"] * general
-        )
-        raise InputError(
-            f"{name} has {given}, but only one may give the weights on the factors (rho is the square of "
-            f"loading). Remove the other, or ignore it with {setting('columns', {weights[-1]: ''})}"
-        )
+    return Loans(Fields(loan_rows(table, assignment, mark, options), mark), assignment, options)
 
 
 def _build(loans: Loans, source: str) -> Portfolio:
@@ -156,9 +133,10 @@ def _build(loans: Loans, source: str) -> Portfolio:
     obligors = Obligors(loans.fields, roles.get("id"))
     ead, lgd = loans.ead(), loans.lgd()
     lgd_sd = loans.lgd_sd(lgd)
-    pd = obligors.pd(loans.pd(), roles["pd" if "pd" in roles else "rating"], options.worst_pd)
+    pd = _pd(loans, obligors, ead * lgd)
     factors = read_factors(loans, obligors, pd)
-    columns = _kept_columns(loans)
+    warn_of_unused(loans)
+    columns = kept_columns(loans)
     return Portfolio(
         ead=ead,
         lgd=lgd,
@@ -172,36 +150,23 @@ def _build(loans: Loans, source: str) -> Portfolio:
         source=source,
         notes=tuple(loans.notes),
         roles={role: loans.table.header[roles[role]] for role in BOOK_ROLES if role in roles},
+        warnings=tuple(loans.table.warnings),
     )
 
 
-def _kept_columns(loans: Loans) -> dict[str, Array]:
-    """The text of the columns that the model does not hold, under headers that differ from each other."""
-    table, kept = loans.table, dict[str, Array]()
-    used = {column for role, column in loans.roles.items() if role != "rating"}.union(loans.factor_columns)
-    for k, header in enumerate(table.header):
-        if k not in used and (not header or read_label(header).stem == f"unnamed{k}"):
-            table.notes.append(
-                f"Ignored a column without a header, which starts with {quoted(_start(table, k))}."
+def _pd(loans: Loans, obligors: Obligors, loss: Floats) -> Floats:
+    """Each obligor's PD. One that has a loan in default is in default with all of them."""
+    roles, options = loans.roles, loans.options
+    if options.defaulted is None:
+        pd = loans.pd(needed=True)
+        warn_of_flags(loans.table, roles, pd, loss)
+    else:
+        flagged = flagged_rows(loans.fields, roles, options.defaulted)
+        in_default = (np.bincount(obligors.index, flagged) > 0)[obligors.index]
+        pd = np.where(in_default, 1.0, loans.pd(needed=~in_default))
+        if (others := in_default & ~flagged).any():
+            loans.table.warnings.append(
+                f"Also took {counted(int(others.sum()), 'loan')} without the flag as defaulted, with a loss "
+                f"of {amount(loss[others].sum())}: an obligor's loans default together."
             )
-        elif k not in used:
-            header += " (%)" * (k in loans.in_percent and read_label(header).shift != 2)
-            while header in kept:
-                header += " again"
-            column = table.columns[k]
-            kept[header] = _with_points(column) if loans.fields.mark == "," else as_text(column)
-    return kept
-
-
-def _start(table: Table, column: int) -> str:
-    return next((text for text in map(cell_text, table.columns[column]) if text), "")
-
-
-def _with_points(column: Array) -> Array:
-    """A column of numbers with decimal commas, rewritten with points. Other columns stay as they are."""
-    distinct, index = factorize(column)
-    numerals = (split_numeral(cell) for cell in distinct if isinstance(cell, str) and cell)
-    if not all(numeral and "," in numeral.marks() for numeral in numerals):
-        return as_text(column)
-    swapped = [cell.translate(SWAP_MARKS) if isinstance(cell, str) else cell for cell in distinct.tolist()]
-    return as_text(np.array(swapped, dtype=object))[index]
+    return obligors.pd(pd, roles["pd" if "pd" in roles else "rating"], options.worst_pd, loss)

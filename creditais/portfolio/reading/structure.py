@@ -10,8 +10,8 @@ from creditais.portfolio.book import MAX_FACTORS, Factors
 from creditais.portfolio.reading.correlation import Matrix, as_number, positive_semidefinite, read_matrix
 from creditais.portfolio.reading.loans import Loans
 from creditais.portfolio.reading.obligors import Obligors
-from creditais.portfolio.roles import factor_name
-from creditais.tables.cells import counted, factorize, fold, listed, natural_order, quoted
+from creditais.tables.cells import counted, fold, listed, natural_order, quoted
+from creditais.tables.columns import factorize
 from creditais.tables.limits import check_limit
 
 ONE_FACTOR = "All"
@@ -28,15 +28,7 @@ def read_factors(loans: Loans, obligors: Obligors, pd: Floats) -> Factors:
 
 def _sector_form(loans: Loans, obligors: Obligors, pd: Floats) -> Factors:
     fields, column = loans.fields, loans.roles.get("sector")
-    given = loans.loading()
-    if given is None:
-        loans.notes.append(
-            "There is no loading or rho column: took the Basel corporate correlation of each PD."
-        )
-        loading = np.sqrt(corporate_correlation(pd))
-    else:
-        source = loans.roles["rho" if "rho" in loans.roles else "loading"]
-        loading = obligors.agreed(given, source, lambda row: quoted(fields.cell(source, row)), _AGREE)
+    loading = _loading(loans, obligors, pd)
     if column is None:
         fields.finish()
         _check_no_correlation(loans)
@@ -55,9 +47,37 @@ def _sector_form(loans: Loans, obligors: Obligors, pd: Floats) -> Factors:
     return Factors(tuple(names), _restricted(loans, matrix, names), loading, np.argsort(order)[sector])
 
 
+def _loading(loans: Loans, obligors: Obligors, pd: Floats) -> Floats:
+    """Each obligor's one weight: from the table, else from --rho, else by the Basel formula."""
+    given, rho = loans.loading(), loans.options.rho
+    if given is None and rho is None:
+        loans.notes.append(
+            "There is no loading or rho column: took the Basel corporate correlation of each PD."
+        )
+        return np.sqrt(corporate_correlation(pd))
+    loading = np.full(len(pd), np.nan)
+    if given is not None:
+        if rho is not None:  # a loan without a value has that of its obligor's other loans
+            given = np.where(np.isnan(given), obligors.highest(given)[obligors.index], given)
+        source = loans.roles["rho" if "rho" in loans.roles else "loading"]
+        loading = obligors.agreed(given, source, lambda row: quoted(loans.fields.cell(source, row)), _AGREE)
+    if rho is None:
+        return loading
+    missing = np.isnan(loading)
+    whose = "every obligor" if missing.all() else f"{counted(int(missing.sum()), 'obligor')} without one"
+    loans.notes.append(
+        f"Took the asset correlation of {whose} as {rho:g}." if missing.any() else _unused_rho()
+    )
+    return np.where(missing, np.sqrt(rho), loading)
+
+
+def _unused_rho() -> str:
+    return f"{setting('rho')} has no effect: every obligor has its own loading or asset correlation."
+
+
 def _sectors(loans: Loans, column: int) -> tuple[list[str], Ints]:
     """The sectors in order of first appearance, each in its commonest spelling, and each loan's."""
-    distinct, index = factorize(loans.fields.names(column, "Name the loan's sector."))
+    distinct, index = loans.fields.names(column, "Name the loan's sector.")
     remedy = f"Merge similar ones, or name the right column with {setting('columns', {'sector': 'HEADER'})}."
     check_limit(loans.table.name, len(distinct), MAX_FACTORS, "sectors", remedy)
     spellings, counts = distinct.tolist(), np.bincount(index)
@@ -79,7 +99,8 @@ def _sector_matrix(loans: Loans, names: list[str]) -> Matrix:
         raise InputError(
             f"{loans.table.name} has {len(named)} sectors ({listed(named, 4)}) and no correlations between "
             f"them. Pass {setting('correlation', 'FILE')} with their matrix, or one number for every pair, "
-            f"as in {setting('correlation', 0.5)}."
+            f"as in {setting('correlation', 0.5)}. At 0 the sectors are independent, and at 1 they are "
+            "one factor."
         )
     return Matrix("the book", named, np.ones((1, 1)))
 
@@ -89,7 +110,7 @@ def _check_no_correlation(loans: Loans) -> None:
     if correlation is not None and as_number(correlation) is None:
         raise InputError(
             f"There is a correlation matrix, but {loans.table.name} has no sector column. Its columns are "
-            f"{listed(loans.table.header)}. Name one with {setting('columns', {'sector': 'HEADER'})}, or "
+            f"{listed(filter(None, loans.table.header))}. Name one with {setting('columns', {'sector': 'HEADER'})}, or "
             f"leave the matrix out."
         )
     unused = "" if correlation is None else f", and {setting('correlation')} has no effect"
@@ -98,7 +119,9 @@ def _check_no_correlation(loans: Loans) -> None:
 
 def _general_form(loans: Loans, obligors: Obligors) -> Factors:
     table, fields = loans.table, loans.fields
-    names = [factor_name(table.header[k]) or "" for k in loans.factor_columns]
+    names = list(loans.factor_columns.values())
+    if loans.options.rho is not None:
+        loans.notes.append(_unused_rho())
     check_limit(table.name, len(names), MAX_FACTORS, "loading:NAME columns", "Merge similar factors.")
     keys = list(map(fold, names))
     if twice := [name for k, name in enumerate(names) if keys[k] in keys[:k]]:
@@ -137,7 +160,7 @@ def _general_form(loans: Loans, obligors: Obligors) -> Factors:
 def _read(loans: Loans, names: list[str], ordered: bool) -> Matrix:
     options = loans.options
     percent = "correlation" in options.percent
-    matrix = read_matrix(options.correlation, names, options.dialect, percent, loans.notes, ordered)
+    matrix = read_matrix(options.correlation, names, options.dialect, percent, loans.table.remarks, ordered)
     return positive_semidefinite(matrix, options.repair_correlation, loans.notes)
 
 

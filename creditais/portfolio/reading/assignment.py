@@ -1,0 +1,167 @@
+"""Which column of a book's table plays which role, and what to say when one is missing."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from creditais.arguments import setting
+from creditais.errors import InputError
+from creditais.portfolio.reading.options import Options
+from creditais.portfolio.roles import RATES, BookVocabulary, factor_name, meanings
+from creditais.tables.cells import listed, quoted
+from creditais.tables.columns import first_texts
+from creditais.tables.headers import column_name, its_columns, read_label, the_column
+from creditais.tables.heading import YEAR
+from creditais.tables.numerals import split_numeral
+from creditais.tables.table import Table
+
+_QUALIFIED_RECOVERY = re.compile("(expected|exp|mean|average|avg|assumed|estimated)recovery(rate)?")
+_MEANINGS = {
+    "pd": "a default probability",
+    "survival": "a survival probability, which is 1 - PD",
+    "lgd": "an LGD, which is 1 - recovery",
+    "recovery": "a recovery rate, which is 1 - LGD",
+    "loading": "a loading, which is the square root of rho",
+    "rho": "an asset correlation, which is the square of the loading",
+}
+
+
+class Assignment(NamedTuple):
+    """The column of each role in use, and the factor's name of each column of loadings."""
+
+    roles: dict[str, int]
+    factors: dict[int, str]
+
+    @property
+    def numeric(self) -> list[int]:
+        return [*(column for role, column in self.roles.items() if role in ("ead", *RATES)), *self.factors]
+
+
+def assign(table: Table, options: Options) -> Assignment:
+    """Columns that lose a role to another are kept like any other column."""
+    header, vocabulary = table.header, BookVocabulary(options.chosen)
+    factors = _factor_columns(table, options.chosen)
+    free = [
+        "" if k in factors and text not in vocabulary.chosen.values() else text
+        for k, text in enumerate(header)
+    ]
+    optional = ["rating"] * (options.ratings is None) + ["sector"] * bool(factors)
+    _check_has_header(table, vocabulary)
+    roles = vocabulary.assign(free, table.name, optional)
+    for winner, loser in (("recovery", "lgd"), ("rho", "loading"), ("loading", "rho")):
+        if vocabulary.chosen.get(winner) and loser not in vocabulary.chosen:
+            roles.pop(loser, None)
+    if not {"lgd", "recovery"} & {*roles} and (options.lgd is None or "recovery" in options.percent):
+        found = [k for k, text in enumerate(header) if _QUALIFIED_RECOVERY.fullmatch(read_label(text).stem)]
+        roles |= {"recovery": found[0]} if len(found) == 1 and "recovery" not in vocabulary.chosen else {}
+    _check_needed(table, roles, options, vocabulary)
+    _check_one_weight(table, roles, bool(factors))
+    for column in {*roles.values(), *factors}:
+        header[column] = header[column] or column_name(header, column)
+    _settle_rivals(table, roles, vocabulary, bool(factors))
+    _warn_of_meanings(table, roles, vocabulary)
+    return Assignment(roles, factors)
+
+
+def _factor_columns(table: Table, chosen: Mapping[str, str]) -> dict[int, str]:
+    assigned = {name: typed for role, typed in chosen.items() if (name := factor_name(role))}
+    named = {k: factor_name(text) for k, text in enumerate(table.header)}
+    factors = {k: name for k, name in named.items() if name and name not in assigned}
+    taken: dict[int, str] = {}
+    for name, typed in filter(all, assigned.items()):
+        column = the_column(table.header, typed, table.name, setting("columns", {f"loading:{name}": typed}))
+        if taken.setdefault(column, name) != name:
+            raise InputError(f"{setting('columns')} gives {quoted(typed)} to two factors. Give each its own.")
+        table.notes.append(f"Took column {quoted(typed)} as the loadings on the factor {quoted(name)}.")
+    return dict(sorted((factors | taken).items()))
+
+
+def _check_has_header(table: Table, vocabulary: BookVocabulary) -> None:
+    """A header with a number above every column of numbers is a loan, unless it names years or positions."""
+    starts = (first_texts(column[:10]) for column in table.columns)
+    above_numbers = [text for text, start in zip(table.header, starts, strict=True) if _all_numbers(start)]
+    numbers = list(filter(None, above_numbers))
+    counts = any(table.header == [str(k + first) for k in range(len(table.header))] for first in (0, 1))
+    if counts or not _all_numbers(numbers) or table.header[0] == "#1":
+        return
+    known, years = sum(map(bool, map(vocabulary.role_of, table.header))), all(map(YEAR.match, numbers))
+    if known > 1 or (known and years and vocabulary.chosen.get("ead")):
+        return
+    row = ", ".join(map(quoted, table.header[:8]))
+    remedy = (
+        f"{setting('header', False)}, and name the columns by position, as in "
+        f"{setting('columns', {'ead': '#2', 'pd': '#3'})}"
+    )
+    if vocabulary.chosen.get("ead") and (known or (years and len(numbers) > 1)):
+        table.warnings.append(f"Took {row} as the header of {table.name}. If it is a loan, pass {remedy}.")
+    else:
+        raise InputError(f"{table.name} has no header: the row {row} looks like a loan. Pass {remedy}.")
+
+
+def _all_numbers(texts: list[str]) -> bool:
+    return bool(texts) and all(map(split_numeral, texts))
+
+
+def _check_needed(table: Table, roles: Mapping[str, int], options: Options, words: BookVocabulary) -> None:
+    header, name = table.header, table.name
+    if "ead" not in roles:
+        raise words.missing(name, "ead", header)
+    if options.ratings is not None and "rating" not in roles:
+        raise words.missing(name, "rating", header, f", or leave out {setting('ratings')}")
+    if options.ratings is None and "pd" not in roles:
+        rated = "rating" in roles or words.candidates(header, "rating")
+        ratings = f"{setting('ratings', 'FILE')}, a table from rating to PD"
+        other = (
+            f"pass {ratings}" if rated else f"if one holds ratings, pass {words.choice('rating')} {ratings}"
+        )
+        raise words.missing(name, "pd", header, f"; or {other}")
+    if options.lgd is None and "lgd" not in roles and "recovery" not in roles:
+        likely = [
+            f"If {quoted(text)} is {_MEANINGS[role]}, pass {words.choice(role, text)}."
+            for k, text in enumerate(header)
+            for role in ("lgd", "recovery")
+            if k not in roles.values() and meanings(text) == [role]
+        ]
+        unknown = f"Name LGDs with {words.choice('lgd')}, or recovery rates with {words.choice('recovery')}."
+        raise InputError(
+            f"{name} has no lgd column. {its_columns(header)} {' '.join(likely[:4]) or unknown} "
+            f"{setting('lgd', 'X')} gives every loan the same LGD."
+        )
+
+
+def _check_one_weight(table: Table, roles: Mapping[str, int], general: bool) -> None:
+    weights = [role for role in ("loading", "rho") if role in roles]
+    if len(weights) + general > 1:
+        given = [quoted(table.header[roles[role]]) for role in weights] + ["loading:NAME columns"] * general
+        ignore = " or ".join(setting("columns", {role: ""}) for role in weights)
+        raise InputError(
+            f"{table.name} has {' and '.join(given)}, but only one may give the weights on the factors (rho "
+            f"is the square of loading). Remove the other, or ignore it with {ignore}"
+        )
+
+
+def _settle_rivals(table: Table, roles: dict[str, int], vocabulary: BookVocabulary, general: bool) -> None:
+    header = table.header
+    if general and roles.pop("sector", None) is not None:
+        table.notes.append(
+            f"The loading:NAME columns give the factors; the sector column serves only for {setting('by')}."
+        )
+    if "lgd" in roles and "recovery" in roles:
+        table.notes.append(f"Took the LGD from {quoted(header[roles['lgd']])}, not from the recovery column.")
+        del roles["recovery"]
+    others = [header[k] for k in vocabulary.candidates(header, "id") if k not in roles.values()]
+    if "id" in roles and "id" not in vocabulary.chosen and others:
+        table.notes.append(f"Took {quoted(header[roles['id']])} as the obligor, not {listed(others)}.")
+
+
+def _warn_of_meanings(table: Table, roles: Mapping[str, int], vocabulary: BookVocabulary) -> None:
+    for role in [role for role in ("ead", *RATES) if role in roles and role != "lgd_sd"]:
+        text = table.header[roles[role]]
+        if role in vocabulary.chosen and (meant := meanings(text)) and role not in meant:
+            instead = (
+                f"pass {vocabulary.choice(meant[0], text)} instead" if meant[0] in RATES else "convert it"
+            )
+            table.warnings.append(
+                f"Took column {quoted(text)} as {role}, but its header suggests {_MEANINGS[meant[0]]}. "
+                f"If it is that, {instead}."
+            )

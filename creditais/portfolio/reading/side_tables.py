@@ -1,0 +1,54 @@
+"""What the tables beside a book share: how one is found, and how a name is looked up in it."""
+
+import numpy as np
+
+from creditais.arguments import setting
+from creditais.arrays import Array, Floats
+from creditais.tables.cells import fold
+from creditais.tables.columns import first_rows
+from creditais.tables.fields import Fields
+from creditais.tables.sources import read_table
+from creditais.tables.table import Dialect, Judge, Source, Table, Wanted
+
+_NAMES = {
+    "correlation": "the correlation matrix",
+    "fx": "the table of exchange rates",
+    "ratings": "the rating table",
+    "transitions": "the transition matrix",
+}
+_COLUMNS = {"fx": "fx:rate", "ratings": "ratings:pd"}
+
+
+def side_table(source: Source, option: str, judge: Judge, dialect: Dialect) -> Table:
+    """The table that a setting such as ``ratings`` gives."""
+    pick = setting(option, "FILE:SHEET")
+    if option in _COLUMNS:
+        pick += f", and if need be its column with {setting('columns', {_COLUMNS[option]: 'HEADER'})}"
+    wanted = Wanted(judge, _NAMES[option], pick, is_matrix=option not in _COLUMNS)
+    return read_table(source, wanted, dialect.for_side_table())
+
+
+def pairs_as_table(source: Source, key: str, value: str) -> Source:
+    """A mapping from names to numbers as two columns. Any other source stays as it is."""
+    if hasattr(source, "items") and all(np.isscalar(item) for _, item in source.items()):
+        return {key: [name for name, _ in source.items()], value: [item for _, item in source.items()]}
+    return source
+
+
+def values_by_name(fields: Fields, column: int, values: Floats, what: str) -> dict[str, float]:
+    """Each name of a column with its one value. This raises for every problem of the table."""
+    names, index = fields.names(column, "Fill it in, or remove the row.")
+    first = values[first_rows(index)]
+    fields.reject_values(
+        np.abs(values - first[index]) > 0, column, f"has another {what} further up. Keep one."
+    )
+    fields.finish()
+    return dict(zip(names.tolist(), first.tolist(), strict=True))
+
+
+def look_up(values: dict[str, float], names: Array) -> Floats:
+    """Each name's value, or NaN. Case counts only where two spellings have different values."""
+    folded: dict[str, float] = {}
+    for name, value in values.items():
+        folded[fold(name)] = value if folded.get(fold(name), value) == value else np.nan
+    return np.array([values.get(name, folded.get(fold(name), np.nan)) for name in names.tolist()])
