@@ -16,7 +16,9 @@ def profile(book: Portfolio) -> dict[str, Any]:
     gross = np.abs(book.ead)
     by_obligor = np.bincount(book.obligor, gross, book.obligors).astype(np.float64)
     shares = by_obligor / (book.exposure or 1)
-    largest = np.argsort(-by_obligor, kind="stable")[:LARGEST]
+    least = np.partition(by_obligor, -min(LARGEST, book.obligors))[-min(LARGEST, book.obligors)]
+    candidates = np.flatnonzero(by_obligor >= least)
+    largest = candidates[np.argsort(-by_obligor[candidates], kind="stable")[:LARGEST]]
     expected = book.default_losses() * book.pd
 
     def share(amount: float | Floats) -> float | None:

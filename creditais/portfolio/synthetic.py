@@ -13,7 +13,7 @@ from creditais.portfolio.writing import write_columns
 from creditais.tables.cells import TEXT
 
 FILES = ("portfolio.csv", "correlation.csv")
-MAX_OBLIGORS = 5_000_000
+MAX_OBLIGORS = 10_000_000
 
 # An invented master scale: each rating's PD and its share of the obligors in percent.
 _SCALE = {

@@ -62,8 +62,8 @@ class ArrowColumn(Packed):
         return self._by_row(_to_numpy(pc.binary_length(self.values), np.int32) == 0)
 
     def holding(self, needles: Sequence[str]) -> Array:
-        contents = (_content(chunk).tobytes().lower() for chunk in _chunks(self.values))
-        if not any(needle.encode() in content for content in contents for needle in needles):
+        contents = (_content(chunk).tobytes() for chunk in _chunks(self.values))
+        if not any(_has(content, needle) for content in contents for needle in needles):
             return np.zeros(len(self), bool)
         pattern = "|".join(map(re.escape, needles))
         return self._by_row(_flags(pc.match_substring_regex(self.values, pattern, ignore_case=True)))
@@ -120,6 +120,11 @@ def joined(parts: Sequence[Column]) -> ArrowColumn:
     return ArrowColumn(values, np.concatenate([*map(ArrowColumn._by_row, columns, own_codes)]))
 
 
+def release_memory() -> None:
+    """Arrow keeps what it has freed for its own use, but from here on it is NumPy that needs memory."""
+    pa.default_memory_pool().release_unused()
+
+
 def repeats_itself(sample: Sequence[object]) -> bool:
     """Whether a column's first values promise that it is smaller and faster as a dictionary."""
     return 2 * len(set(sample)) < len(sample)
@@ -140,6 +145,12 @@ def _trimmed(strings: Arrow, normalise: bool) -> Arrow:
     if (content == ord("'")).any():
         return pc.replace_substring_regex(strings, "^" + GUARDED.pattern, r"\1", max_replacements=1)
     return strings
+
+
+def _has(content: bytes, needle: str) -> bool:
+    """Single letters are found many times faster than words, and most ids lack one of them."""
+    has_letters = all(letter.encode() in content or letter.upper().encode() in content for letter in needle)
+    return has_letters and needle.encode() in content.lower()
 
 
 def _parsed(strings: Arrow, shift: int) -> Floats | None:

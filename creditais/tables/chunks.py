@@ -56,7 +56,10 @@ def _joined(parts: list[Column]) -> Column:
         return np.concatenate(arrays)
     from creditais.tables import arrow
 
-    return arrow.joined(parts)
+    column = arrow.joined(parts)
+    parts.clear()
+    arrow.release_memory()
+    return column
 
 
 def _fits(columns: Sequence[Column], width: int) -> bool:

@@ -114,7 +114,8 @@ class Splitter:
         line, above = self.waiting[0], self.recent[-1]
         if line.count(self.delimiter) != len(above) - 1 or _DITTO not in (cells := self._cut(line)):
             return None
-        if line.count('"') != cells.count(_DITTO):
+        cells = [cell[1:-1] if re.fullmatch('"[^"]*"', cell) else cell for cell in cells]
+        if "".join(cells).count('"') != cells.count(_DITTO):
             return None
         after = self._next_line(1) if cells.count(_DITTO) % 2 else ""
         if after.strip() and len(self._cut(after)) != len(cells):  # the quote opens a cell of several lines

@@ -1,6 +1,6 @@
 """Rows chosen by what they hold."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,10 +54,11 @@ def rows_with(table: Table, column: int, values: Sequence[str], mark: str | None
 
 
 def _equal(texts: list[str], value: str, mark: str | None) -> list[bool]:
-    """The texts that are the value in any case and spacing, or else the same number."""
-    keys: list[Callable[[str], object]] = [fold, lambda text: parse_number(text, mark)]
-    for key in keys:
-        wanted = key(value)
-        if any(found := [key(text) == wanted for text in texts]):
-            break
-    return found
+    """The texts that are the value, or else the same number. So 7 is 007 only where no cell says 7."""
+    key, number = _key(value), parse_number(value, mark)
+    found = [_key(text) == key for text in texts]
+    return found if any(found) else [parse_number(text, mark) == number for text in texts]
+
+
+def _key(text: str) -> str:
+    return fold(text).removesuffix(".0")

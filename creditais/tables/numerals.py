@@ -26,6 +26,8 @@ _PARTS = re.compile(r"([^\d.,]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([+-]?\d+))?(
 _DIGITS = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+")
 _UNIT = re.compile(r"%|bps?")
 _VOTES = 50  # cells of each column that have a say on the decimal mark
+_ALL_AGREE = 300  # votes for one mark and none against: the further columns of a matrix need not be asked
+_UNDERSCORE = re.compile(r"(?<=\d)_(?=\d)")  # Python and NumPy take 1_000 for a number
 _SIGNS = {"#": "", "+#": "", "-#": "-", "#-": "-", "(#)": "-"}
 
 
@@ -85,6 +87,8 @@ def find_mark(columns: Iterable[Column]) -> str | None:
     for column in columns:
         marks = (numeral.marks() for numeral in map(split_numeral, _marked(column)) if numeral)
         votes.update(islice((mark for mark in marks if len(mark) == 1), _VOTES))
+        if len(votes) == 1 and votes.total() > _ALL_AGREE:
+            break
     return votes.most_common(1)[0][0] if votes else None
 
 
@@ -139,7 +143,7 @@ def _parse_text(text: Array, mark: str | None, shift: int) -> tuple[Floats, dict
 def _parse_each(column: Column, mark: str | None, shift: int) -> tuple[Floats, dict[str, int]]:
     distinct, index = distinct_texts(column)
     values, units = np.full(len(distinct), np.nan), {}
-    for position, numeral in enumerate(map(split_numeral, distinct)):
+    for position, numeral in enumerate(split_numeral(_UNDERSCORE.sub("", text)) for text in distinct):
         if numeral:
             values[position] = numeral.value(mark, shift)
             if numeral.unit not in units:

@@ -7,7 +7,15 @@ import pyarrow.compute as pc
 from pyarrow import parquet
 
 from creditais.errors import InputError
-from creditais.tables.arrow import CODED, Arrow, ArrowColumn, repeats_itself, text_column, without_nulls
+from creditais.tables.arrow import (
+    CODED,
+    Arrow,
+    ArrowColumn,
+    release_memory,
+    repeats_itself,
+    text_column,
+    without_nulls,
+)
 from creditais.tables.cells import plain, quoted
 from creditais.tables.columns import HEAD, Column
 from creditais.tables.limits import FEWER_COLUMNS, MAX_TEXT_BYTES, check_limit, check_size
@@ -39,6 +47,7 @@ def _read(data: Any, name: str, notes: list[str]) -> tuple[list[str], list[Colum
         cells.validate(full=True)
         header.append("" if field.name.startswith("__index_level_") else plain(field.name).strip())
         columns.append(_column(cells))
+    release_memory()
     if len(set(map(len, columns))) != 1:
         raise InputError(f"{name} has no columns of one length. Export it again.")
     return header, columns

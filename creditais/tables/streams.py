@@ -5,7 +5,6 @@ import gzip
 import io
 import sys
 import zlib
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import chain
@@ -161,12 +160,15 @@ def _unicode_form(head: bytes) -> str:
 
 def within_limits(blocks: Iterator[bytes], name: str) -> tuple[Iterator[bytes], int]:
     """The same blocks and their number of lines, once the whole text is known to be within the limits."""
-    held: deque[bytes] = deque()
-    size = lines = 0
+    held, sizes, lines = (
+        io.BytesIO(),
+        [],
+        0,
+    )  # the system gets one buffer back at once, unlike many small ones
     for block in blocks:
-        held.append(block)
-        size += len(block)
+        sizes.append(held.write(block))
         lines += _count(block, "\n") or _count(block, "\r")
-        check_limit(name, size, MAX_TEXT_BYTES, "bytes of text", FEWER_COLUMNS)
+        check_limit(name, held.tell(), MAX_TEXT_BYTES, "bytes of text", FEWER_COLUMNS)
         check_limit(name, lines, MAX_LINES, "lines", FEWER_ROWS)
-    return (held.popleft() for _ in range(len(held))), lines
+    held.seek(0)
+    return map(held.read, sizes), lines

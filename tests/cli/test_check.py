@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from creditais.batch.file import read_batch
 from creditais.cli.main import cli
+from creditais.options.book import load_book
 
 LOANS = Path(__file__).parents[2] / "portfolios" / "loans-2000"
 
@@ -51,6 +53,35 @@ def test_no_heavy_library_is_imported():
     code = (
         "import sys; from creditais.cli.main import cli;"
         "cli(['check', sys.argv[1]], standalone_mode=False);"
-        "assert not {'jax', 'scipy', 'pandas', 'polars', 'h5py', 'matplotlib'} & set(sys.modules)"
+        "assert not {'jax', 'scipy', 'pandas', 'polars', 'pyarrow', 'h5py', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, LOANS], check=True, capture_output=True)
+
+
+def test_warnings_are_printed_and_in_the_json():
+    result = check("-", "--json", input="ead,lgd,pd,ccy\n1,1,0,EUR\n1,1,0,JPY\n")
+    (warning,) = json.loads(result.stdout)["warnings"]
+    assert "--fx" in warning and f"Warning: {warning}" in result.stderr
+
+
+def test_the_options_in_a_command_and_in_a_batch_file(write):
+    write("a,100,0.1,USD,no,X\nb,10,0.1,EUR,yes,Y\nc,7,0.1,EUR,no,Z\n")
+    write("currency,rate\nEUR,1\nUSD,0.5\n", "fx.csv")
+    columns = "--column ead=#2 --column pd=#3 --column currency=#4"
+    options = "--no-header --lgd 1 --rho 0.3 --fx fx.csv --defaulted #5 --where #6=X --where #6=Y"
+    facts = json.loads(check("book.csv", "--json", *columns.split(), *options.split()).stdout)
+    assert (facts["expected_loss"], facts["mean_asset_correlation"]) == (15, pytest.approx(0.3))
+    job = """[[job]]
+        name = "night"
+        portfolio = "book.csv"
+        column = {ead = "#2", pd = "#3", currency = "#4"}
+        where = {"#6" = ["X", "Y"]}
+        lgd = 1
+        rho = 0.3
+        fx = "fx.csv:Rates"
+        defaulted = "#5"
+    """
+    for spelling in ("header = false", "no_header = true"):
+        (entry,) = read_batch(Path(write(job + spelling, "jobs.toml")).absolute())
+        assert str(Path("fx.csv").absolute()) in entry.inputs
+        assert load_book(entry.options).expected_loss == 15

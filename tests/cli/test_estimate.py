@@ -112,3 +112,12 @@ def test_options_that_were_not_given_keep_their_defaults():
     }
     assert load_request(options, defaults) == Request(alpha=0.99, thresholds=5, ubsr="power:2:0.005")
     assert options == {"seed": 1}
+
+
+def test_a_cut_file_and_a_loss_taken_for_a_header_are_warned_of():
+    assert "cut short" in json.loads(estimate("loss,run\n10,a\n20,a\n3", "--json").stdout)["warnings"][0]
+    assert "--no-header" in estimate("a,10\nb,20\n", "--column", "loss=10").stderr
+    assert (
+        json.loads(estimate("a,10\nb,20\n", "--no-header", "--column=loss=#2", "--json").stdout)["samples"]
+        == 2
+    )

@@ -71,7 +71,7 @@ class Obligors:
             )
             return highest
         self.fields.advise(
-            f"An obligor has one PD. {setting('worst_pd', True)} takes its highest, which {change}. To keep "
+            f"An obligor has one PD. {setting('worst_pd', True)} gives it the highest, and {change}. To keep "
             f"{before}, take each loan as an obligor, linked to the others of its borrower: {self._by_loan()}"
         )
         return self.agreed(values, column, lambda row: f"PD {values[row]:.15g}", "")

@@ -12,6 +12,7 @@ from creditais.portfolio.reading.loans import Loans
 from creditais.portfolio.reading.obligors import Obligors
 from creditais.tables.cells import counted, fold, listed, natural_order, quoted
 from creditais.tables.columns import factorize
+from creditais.tables.headers import its_columns
 from creditais.tables.limits import check_limit
 
 ONE_FACTOR = "All"
@@ -99,8 +100,8 @@ def _sector_matrix(loans: Loans, names: list[str]) -> Matrix:
         raise InputError(
             f"{loans.table.name} has {len(named)} sectors ({listed(named, 4)}) and no correlations between "
             f"them. Pass {setting('correlation', 'FILE')} with their matrix, or one number for every pair, "
-            f"as in {setting('correlation', 0.5)}. At 0 the sectors are independent, and at 1 they are "
-            "one factor."
+            f"as in {setting('correlation', 0.5)}. At 0 the sectors are independent, and at 1 they "
+            "are one factor."
         )
     return Matrix("the book", named, np.ones((1, 1)))
 
@@ -109,9 +110,9 @@ def _check_no_correlation(loans: Loans) -> None:
     correlation = loans.options.correlation
     if correlation is not None and as_number(correlation) is None:
         raise InputError(
-            f"There is a correlation matrix, but {loans.table.name} has no sector column. Its columns are "
-            f"{listed(filter(None, loans.table.header))}. Name one with {setting('columns', {'sector': 'HEADER'})}, or "
-            f"leave the matrix out."
+            f"There is a correlation matrix, but {loans.table.name} has no sector column. "
+            f"{its_columns(loans.table.header)} Name one with {setting('columns', {'sector': 'HEADER'})}, or "
+            "leave the matrix out."
         )
     unused = "" if correlation is None else f", and {setting('correlation')} has no effect"
     loans.notes.append(f"There is no sector column: all obligors share one factor{unused}.")

@@ -101,7 +101,7 @@ def _warn_of_loadings(loans: Loans, found: list[int]) -> None:
     elif len(names) == 1 and not loans.factor_columns:
         choice, what = setting("columns", {"loading": names[0]}), "factor loadings"
     else:
-        factors = {f"loading:{name.replace('=', ' ')}": name for name in names[:_SHOWN]}
+        factors = {f"loading:{read_label(name).stem or name}": name for name in names[:_SHOWN]}
         choice, what = setting("columns", factors) + " and so on" * (len(names) > _SHOWN), "factor loadings"
     loans.table.warnings.append(
         f"Did not use what looks like {what}: {listed(names, _SHOWN)}. If they are that, pass {choice}. "
