@@ -42,7 +42,7 @@ def take_heading(grid: Grid, wanted: Wanted, notes: list[str], may_be_bare: bool
     if may_be_bare and all(_all_numbers(texts[k]) for k in leading):
         return Heading([""] * len(texts[filled[0]]), chain(top, grid.rows), 1, {})
     header, start, end = texts[place], place, place + 1
-    if not wanted.is_matrix:
+    if not wanted.heads_matrix(header):
         header, start, end = _of_several_rows(texts, place, wanted.judge, grid.name, notes)
     above = {k + 1: texts[k] for k in filled if k < start}
     if above:
@@ -129,7 +129,7 @@ def _stacked(uppers: Sequence[str], lowers: Sequence[str], judge: Judge) -> list
     pairs, names, spanning = list(zip_longest(uppers, lowers, fillvalue="")), [], ""
     for k, (upper, lower) in enumerate(pairs):
         spanning = upper or (spanning if lower and k and pairs[k - 1][1] else "")
-        both = f"{spanning} {lower}".strip()
+        both = " ".join(dict.fromkeys([spanning, lower])).strip()
         is_divided = not upper or any(below and not over for over, below in pairs[k + 1 : k + 2])
         if lower and judge([lower]).matches:
             unit = {2: "%", 4: "bp"}.get(read_label(spanning).shift, "") * (not read_label(lower).shift)

@@ -14,10 +14,14 @@ Source = Any  # a path, a pandas or polars frame, or a mapping from headers to a
 
 
 class Fit(NamedTuple):
-    """How well a row serves as the header: whether it names all that is needed, and how much it names."""
+    """How well a row serves as the header: whether it names all that is needed, and how much it names.
+
+    A sheet that is ``second_best`` is taken only if no other is complete.
+    """
 
     complete: bool
     matches: int
+    second_best: bool = False
 
 
 Judge = Callable[[Sequence[str]], Fit]
@@ -29,7 +33,8 @@ class Wanted(NamedTuple):
     judge: Judge
     name: str = "the table"  # stands in messages for a table in memory
     pick_sheet: str = ""  # how to name its sheet, if not by the setting `sheet`
-    is_matrix: bool = False  # its rows are named as its columns are, so none is a second header row
+    # Whether a row heads a matrix. Its rows are named as its columns are, so none is a second header row.
+    heads_matrix: Callable[[Sequence[str]], bool] = lambda cells: False
 
 
 @dataclass(frozen=True)

@@ -54,23 +54,22 @@ def _title(workbook: Workbook, typed: str, name: str) -> str:
 
 
 def _choose(workbook: Workbook, titles: list[str], name: str, wanted: Wanted, remarks: Remarks) -> Grid:
-    filled, fitting, grid, warnings = [], [], Grid(name, iter(()), None), list[str]()
+    ranks: dict[str, tuple[bool, bool]] = {}
+    grid, warnings = Grid(name, iter(()), None), list[str]()
     for title in titles:
         sheet_name, doubts = f"{name}, sheet {quoted(title)}", list[str]()
         rows = workbook.sheet(title, sheet_name, doubts)
         if header := find_header(rows, wanted.judge):
-            filled.append(title)
-            fitting += [title] * header.fit.complete
-            if (fitting or filled) == [title]:
+            ranks[title] = (header.fit.complete, header.fit.complete and not header.fit.second_best)
+            if ranks[title] == max(ranks.values()):
                 grid, warnings = Grid(sheet_name, iter(rows), header), doubts
-    if len(fitting or filled) > 1:
+    best = [title for title, rank in ranks.items() if rank == max(ranks.values())]
+    if len(best) > 1:
         raise InputError(
-            f"{name} has several sheets that may hold {wanted.name}: {listed(fitting or filled)}. "
+            f"{name} has several sheets that may hold {wanted.name}: {listed(best)}. "
             f"Pick one with {wanted.pick_sheet or setting('sheet', 'NAME')}."
         )
-    if len(filled) > 1:
-        remarks.notes.append(
-            f"Read sheet {quoted(fitting[0])} of {name}, the only one with the columns needed."
-        )
+    if len(ranks) > 1:
+        remarks.notes.append(f"Read sheet {quoted(best[0])} of {name}, the only one with the columns needed.")
     remarks.warnings.extend(warnings)
     return grid

@@ -34,7 +34,8 @@ def save(tmp_path):
 
 def test_one_workbook_holds_the_book_the_matrix_and_the_ratings(save):
     matrix, scale = [[None, "A", "B"], ["A", 1], ["B", 0.4, 1]], [["rating", "pd"], [1, 0.2], [2, 0.3]]
-    path = save({"Cover": [["Loans"]], "Scale": scale, "Loans": BOOK, "Matrix": matrix})
+    moves = [[None, 1, 2, "D"], [1, 90, 9, 1], [2, 9, 90, 1]]
+    path = save({"Cover": [["Loans"]], "Scale": scale, "Moves": moves, "Loans": BOOK, "Matrix": matrix})
     book = read_portfolio(path, path, ratings=path, columns={"pd": ""})
     assert (book.ids.tolist(), book.ead.tolist(), book.pd.tolist()) == (
         ["7", "007"],

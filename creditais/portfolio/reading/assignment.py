@@ -41,10 +41,8 @@ def assign(table: Table, options: Options) -> Assignment:
     """Columns that lose a role to another are kept like any other column."""
     header, vocabulary = table.header, BookVocabulary(options.chosen)
     factors = _factor_columns(table, options.chosen)
-    free = [
-        "" if k in factors and text not in vocabulary.chosen.values() else text
-        for k, text in enumerate(header)
-    ]
+    by_name = vocabulary.chosen.values()  # a factor's column has another role only if it was given one
+    free = ["" if k in factors and text not in by_name else text for k, text in enumerate(header)]
     optional = ["rating"] * (options.ratings is None) + ["sector"] * bool(factors)
     _check_has_header(table, vocabulary)
     roles = vocabulary.assign(free, table.name, optional)
@@ -77,22 +75,28 @@ def _factor_columns(table: Table, chosen: Mapping[str, str]) -> dict[int, str]:
 
 
 def _check_has_header(table: Table, vocabulary: BookVocabulary) -> None:
-    """A header with a number above every column of numbers is a loan, unless it names years or positions."""
+    """A header with numbers above the columns of numbers is a loan, unless they are years or positions."""
+    header, ead = table.header, vocabulary.chosen.get("ead")
     starts = (first_texts(column[:10]) for column in table.columns)
-    above_numbers = [text for text, start in zip(table.header, starts, strict=True) if _all_numbers(start)]
-    numbers = list(filter(None, above_numbers))
-    counts = any(table.header == [str(k + first) for k in range(len(table.header))] for first in (0, 1))
-    if counts or not _all_numbers(numbers) or table.header[0] == "#1":
-        return
-    known, years = sum(map(bool, map(vocabulary.role_of, table.header))), all(map(YEAR.match, numbers))
-    if known > 1 or (known and years and vocabulary.chosen.get("ead")):
+    above_numbers = [text for text, start in zip(header, starts, strict=True) if text and _all_numbers(start)]
+    numbers = [text for text in above_numbers if split_numeral(text)]
+    is_loan = 2 * len(numbers) > len(above_numbers) or ead in numbers
+    is_count = any(header == [str(k + first) for k in range(len(header))] for first in (0, 1))
+    known, years = sum(map(bool, map(vocabulary.role_of, header))), all(map(YEAR.match, numbers))
+    if (
+        not is_loan
+        or is_count
+        or known > 1
+        or vocabulary.candidates(header, "ead")
+        or (known and years and ead)
+    ):
         return
     row = ", ".join(map(quoted, table.header[:8]))
     remedy = (
         f"{setting('header', False)}, and name the columns by position, as in "
         f"{setting('columns', {'ead': '#2', 'pd': '#3'})}"
     )
-    if vocabulary.chosen.get("ead") and (known or (years and len(numbers) > 1)):
+    if ead and (known or (years and len(above_numbers) > 1)):
         table.warnings.append(f"Took {row} as the header of {table.name}. If it is a loan, pass {remedy}.")
     else:
         raise InputError(f"{table.name} has no header: the row {row} looks like a loan. Pass {remedy}.")

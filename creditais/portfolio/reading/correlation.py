@@ -21,7 +21,7 @@ from creditais.tables.frames import is_frame
 from creditais.tables.limits import check_limit
 from creditais.tables.numerals import parse_number, split_numeral
 from creditais.tables.sources import is_path
-from creditais.tables.table import Dialect, Fit, Remarks, Source, Table
+from creditais.tables.table import Dialect, Fit, Remarks, Source, Table, Wanted
 
 _ROUNDING = 1e-9
 _QUICK_REPAIR = 200  # factors: up to here a repair takes a second or so, and a refusal can show its effect
@@ -69,7 +69,8 @@ def read_matrix(
         found = len(wanted.intersection(map(fold, cells)))
         return Fit(found == len(wanted), found if found > 1 or len(wanted) == 1 else 0)
 
-    table = side_table(source, "correlation", judge, dialect)
+    kind = Wanted(judge, "the correlation matrix", heads_matrix=lambda cells: True)
+    table = side_table(source, "correlation", kind, dialect)
     table = _square(table.select(table.used_columns()))
     fields = Fields.of(table, range(len(table.header)), dialect.decimal)
     matrix = Matrix(table.name, table.header, _entries(fields, percent))

@@ -13,7 +13,7 @@ from creditais.tables.columns import distinct_texts, first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import Vocabulary, column_name
 from creditais.tables.numerals import CURRENCY_CODES
-from creditais.tables.table import Table
+from creditais.tables.table import Table, Wanted
 
 _CURRENCY = (
     "(currency|ccy|curr?|währung|devise|moneda|divisa|valuta)(code|iso)?",
@@ -57,7 +57,8 @@ def in_one_currency(ead: Floats, fields: Fields, ead_column: int, options: Optio
 def _read_rates(options: Options, book: Table) -> tuple[str, dict[str, float]]:
     words = Vocabulary(_FX_ROLES, options.chosen, "fx:")
     source = pairs_as_table(options.fx, "currency", "rate")
-    table = side_table(source, "fx", lambda row: words.fit(row, ("currency",), ("rate",)), options.dialect)
+    wanted = Wanted(lambda row: words.fit(row, ("currency",), ("rate",)), "the table of exchange rates")
+    table = side_table(source, "fx", wanted, options.dialect, "rate")
     roles = words.assign(table.header, table.name)
     for role in _FX_ROLES:
         if role not in roles:

@@ -7,14 +7,14 @@ from creditais.errors import InputError
 from creditais.portfolio.reading.options import Options
 from creditais.portfolio.reading.percent import read_rates
 from creditais.portfolio.reading.side_tables import pairs_as_table, side_table, values_by_name
-from creditais.portfolio.reading.transitions import default_column, matrix_fit, transitions_of
+from creditais.portfolio.reading.transitions import default_column, heads_matrix, transitions_of
 from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary
 from creditais.tables.cells import listed
 from creditais.tables.columns import first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import Vocabulary, column_name, its_columns, read_label
 from creditais.tables.numerals import split_numeral
-from creditais.tables.table import Fit, Remarks, Table
+from creditais.tables.table import Fit, Remarks, Table, Wanted
 
 _ROLES = {role: BOOK_ROLES[role] for role in ("rating", "pd")}
 
@@ -27,7 +27,8 @@ class Scale(NamedTuple):
 def read_scale(options: Options, percent: bool, remarks: Remarks) -> Scale:
     words = Vocabulary(_ROLES, options.chosen, "ratings:")
     source = pairs_as_table(options.ratings, "rating", "pd")
-    table = side_table(source, "ratings", lambda cells: _fit(cells, words), options.dialect)
+    wanted = Wanted(lambda cells: _fit(cells, words), "the rating table", heads_matrix=heads_matrix)
+    table = side_table(source, "ratings", wanted, options.dialect, "pd")
     roles = words.assign(table.header, table.name, optional=list(_ROLES))
     default = default_column(table)
     if default is not None and roles.get("pd", default) == default:
@@ -43,9 +44,9 @@ def read_scale(options: Options, percent: bool, remarks: Remarks) -> Scale:
 def _fit(cells: Sequence[str], words: Vocabulary) -> Fit:
     """A sheet with exposures is the book. Where the user has named the PDs, the ratings need no header."""
     needed = [("pd",)] if "pd" in words.chosen else [("rating",), ("pd",)]
-    fit, as_matrix = words.fit(cells, *needed), matrix_fit(cells)
+    fit, is_matrix = words.fit(cells, *needed), heads_matrix(cells)
     is_book = bool(BookVocabulary().candidates(cells, "ead"))
-    return Fit((fit.complete or as_matrix.complete) and not is_book, fit.matches + as_matrix.matches)
+    return Fit((fit.complete or is_matrix) and not is_book, fit.matches + is_matrix, not fit.complete)
 
 
 def _completed(table: Table, roles: dict[str, int], words: Vocabulary) -> dict[str, int]:

@@ -8,24 +8,15 @@ from creditais.tables.cells import fold
 from creditais.tables.columns import first_rows
 from creditais.tables.fields import Fields
 from creditais.tables.sources import read_table
-from creditais.tables.table import Dialect, Judge, Source, Table, Wanted
-
-_NAMES = {
-    "correlation": "the correlation matrix",
-    "fx": "the table of exchange rates",
-    "ratings": "the rating table",
-    "transitions": "the transition matrix",
-}
-_COLUMNS = {"fx": "fx:rate", "ratings": "ratings:pd"}
+from creditais.tables.table import Dialect, Source, Table, Wanted
 
 
-def side_table(source: Source, option: str, judge: Judge, dialect: Dialect) -> Table:
-    """The table that a setting such as ``ratings`` gives."""
+def side_table(source: Source, option: str, wanted: Wanted, dialect: Dialect, column: str = "") -> Table:
+    """The table that a setting such as ``ratings`` gives. ``column`` is the role of its numbers, if any."""
     pick = setting(option, "FILE:SHEET")
-    if option in _COLUMNS:
-        pick += f", and if need be its column with {setting('columns', {_COLUMNS[option]: 'HEADER'})}"
-    wanted = Wanted(judge, _NAMES[option], pick, is_matrix=option not in _COLUMNS)
-    return read_table(source, wanted, dialect.for_side_table())
+    if column:
+        pick += f", and if need be its column with {setting('columns', {f'{option}:{column}': 'HEADER'})}"
+    return read_table(source, wanted._replace(pick_sheet=pick), dialect.for_side_table())
 
 
 def pairs_as_table(source: Source, key: str, value: str) -> Source:

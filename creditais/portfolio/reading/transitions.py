@@ -17,7 +17,7 @@ from creditais.tables.columns import as_text, first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import its_columns, read_label
 from creditais.tables.limits import check_limit
-from creditais.tables.table import Dialect, Fit, Remarks, Source, Table
+from creditais.tables.table import Dialect, Fit, Remarks, Source, Table, Wanted
 
 MAX_RATINGS = 500
 _DEFAULT = ("default", "defaults", "defaulted", "def", "dsd", "sdd", "d")  # a scale may have D beside Default
@@ -44,16 +44,16 @@ class Transitions(NamedTuple):
 
 def read_transitions(source: Source, dialect: Dialect, remarks: Remarks) -> Transitions:
     """A checked matrix from a file, ``FILE:SHEET`` or a frame. Its assumptions are added to ``remarks``."""
-    table = side_table(source, "transitions", matrix_fit, dialect)
+    wanted = Wanted(_fit, "the transition matrix", heads_matrix=heads_matrix)
+    table = side_table(source, "transitions", wanted, dialect)
     matrix = transitions_of(table, dialect.decimal)
     remarks.add(table.remarks)
     return matrix
 
 
-def matrix_fit(cells: Sequence[str]) -> Fit:
+def heads_matrix(cells: Sequence[str]) -> bool:
     """The header names default after some rating. The row of default names it first."""
-    found = any(read_label(cell).stem in _DEFAULT for cell in list(filter(None, cells))[1:])
-    return Fit(found, int(found))
+    return any(read_label(cell).stem in _DEFAULT for cell in list(filter(None, cells))[1:])
 
 
 def default_column(table: Table) -> int | None:
@@ -95,6 +95,10 @@ def transitions_of(table: Table, decimal: str | None) -> Transitions:
             + "."
         )
     return Transitions(table.name, tuple(rows), tuple(columns), probabilities)
+
+
+def _fit(cells: Sequence[str]) -> Fit:
+    return Fit(heads_matrix(cells), int(heads_matrix(cells)))
 
 
 def _is(text: str, names: Sequence[str]) -> bool:

@@ -19,7 +19,7 @@ from creditais.tables.sheets.base import Sheet, shows_percent
 Place = tuple[int, int]  # row and column, from 0
 
 _MOST_INDEX_BYTES = 2**25  # in the parts that list sheets and styles, which are parsed whole
-_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(?:row\b([^<>]*)>|c\b([^<>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.DOTALL)
+_ROW_OR_CELL = re.compile(rb"(?s)<(?:\w+:)?(?:row\b([^<>]*)>|c\b([^<>]*?)(?:/>|>(.*?)(?:</(?:\w+:)?c>|\Z)))")
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _STYLE = re.compile(rb"""\ss\s*=\s*["'](\d+)""")
 _KIND = re.compile(rb"""\st\s*=\s*["'](\w+)""")
@@ -62,29 +62,34 @@ class Xlsx:
 
     def _scan(self, title: str, name: str, warnings: list[str]) -> tuple[list[Place], dict[Place, str]]:
         """The cells that are shown in percent, and the text of those whose value calamine gets wrong."""
-        shares, texts, results = list[Place](), dict[Place, str](), dict[Place, bytes]()
+        shares, results = list[Place](), dict[Place, bytes]()
+        texts, long = dict[Place, str](), dict[Place, str]()
         for place, attributes, content in _cells(self.archive.read(self.titles[title]), name):
             style, kind = _style_and_kind(attributes)
-            is_formula = _FORMULA.search(content)
             if kind == b"e":
                 texts[place] = _value(content).decode(errors="replace") or "#N/A"
-            elif is_formula and kind == b"n":
+            elif kind == b"n" and _FORMULA.search(content):
                 results[place] = _value(content)
-            elif kind == b"n" and (digits := _LONG_WHOLE.search(content)) and int(digits[1][15:]):
-                texts[place] = digits[1].decode()
+            elif kind == b"n" and (digits := _LONG_WHOLE.search(content)):
+                long[place] = digits[1].decode()
             if style in self.percent_styles:
                 shares.append(place)
-        # A program that cannot calculate leaves a result out, or writes 0 and asks Excel to calculate.
+        if any(digits[15:].strip("0") for digits in long.values()):  # else a spreadsheet has rounded them
+            texts |= long
+        return shares, texts | dict.fromkeys(self._uncalculated(results, name, warnings), UNCALCULATED)
+
+    def _uncalculated(self, results: dict[Place, bytes], name: str, warnings: list[str]) -> list[Place]:
+        """A program that cannot calculate leaves a result out, or writes 0 and asks Excel to calculate."""
+        empty = [place for place, result in results.items() if not result]
         zeros = [place for place, result in results.items() if result == b"0" and self.awaits_calculation]
-        texts |= {place: UNCALCULATED for place, result in results.items() if not result}
-        if set(results.values()) <= {b"", b"0"}:
-            texts |= dict.fromkeys(zeros, UNCALCULATED)
-        elif zeros:
+        if len(empty) + len(zeros) == len(results):
+            return empty + zeros
+        if zeros:
             warnings.append(
-                f"{name} has {counted(len(zeros), 'formula')} with the value 0, first in row "
-                f"{zeros[0][0] + 1}, and asks to be calculated. Open the workbook in a spreadsheet, save it."
+                f"{name} asks to be calculated, and has {counted(len(zeros), 'formula')} with the value 0, "
+                f"first in row {zeros[0][0] + 1}. Open the workbook in a spreadsheet and save it."
             )
-        return shares, texts
+        return empty
 
     def _percent_styles(self) -> set[int]:
         custom = self._elements("xl/styles.xml", "numFmts/{*}numFmt")
