@@ -14,6 +14,7 @@ from creditais.tables.table import Judge, Wanted
 
 YEAR = re.compile(r"(19|20)\d\d")
 _ROWS_BELOW = 10  # show which columns hold numbers
+_NO_UNIT = "-–[]()"
 _UNIT_WORD = (
     rf"{CURRENCY_CODES}|[kmt](EUR|USD|CHF|GBP)|%|pct|percent|per|cent|bps?|basis|points|[$€£¥]|'?000s?|k|m|mn"
     r"|mio|bn|mrd|tsd|thousands?|millions?|billions?|years?|months?|days?|fraction|decimal|ratio|amount|number"
@@ -91,13 +92,15 @@ def _numeric(rows: Sequence[Sequence[str]]) -> set[int]:
 
 def _units(row: Sequence[str], numeric: set[int]) -> dict[int, str]:
     """The row's units by column, if it has nothing else above the columns of numbers."""
-    cells = {k: cell for k, cell in enumerate(row) if k in numeric and cell.strip("-–[]()")}
+    if not any(cell.strip(_NO_UNIT) for cell in row):
+        return {k: cell for k, cell in enumerate(row) if cell and numeric}
+    cells = {k: cell for k, cell in enumerate(row) if k in numeric and cell.strip(_NO_UNIT)}
     are_units = all(_UNIT.fullmatch(cell) and not cell.isdigit() for cell in cells.values())
     return cells if are_units else {}
 
 
 def _with_unit(header: str, unit: str) -> str:
-    return f"{header} ({unit.strip('()[]')})" if header and unit else header
+    return f"{header} ({unit.strip('()[]')})" if header and unit.strip(_NO_UNIT) else header
 
 
 def _names_a_gap(row: Sequence[str], header: Sequence[str], judge: Judge) -> bool:

@@ -1,6 +1,10 @@
 """Advice fits the data and says what it changes, and nothing that changes the answer is passed over."""
 
+from itertools import product
+
+import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
 
 from creditais.arguments import command_line
 
@@ -132,3 +136,27 @@ def test_where(read, refusal):
     assert "It has 'X', 'y', 'Z'" in refusal(text, where={"desk": "Q"})
     assert "row 5" in refusal(text, where={"desk": "Z"})
     assert "COLUMN=VALUE" in refusal(text, where=["desk"])
+
+
+def shortfall(book):
+    """VaR and ES at 99.9% of a few obligors, from every set of defaults by quadrature over the factors."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    loadings = book.factors.loadings.reshape(book.obligors, -1)
+    grid = np.array(list(product(range(60), repeat=loadings.shape[1])))
+    noise = np.sqrt(1 - book.factors.systematic_variance())
+    pd = ndtr((ndtri(book.pd) - nodes[grid] @ loadings.T) / noise)
+    defaults = np.array(list(product([0, 1], repeat=book.obligors)))
+    chance = np.where(defaults[:, None], pd, 1 - pd).prod(axis=2) @ (weights / weights.sum())[grid].prod(
+        axis=1
+    )
+    loss = defaults @ book.default_losses()
+    var = min(level for level in loss if chance[loss > level].sum() <= 0.001)
+    return var, var + chance @ np.maximum(loss - var, 0) / 0.001
+
+
+def test_rho_and_assigned_loadings_give_the_known_tails(read):
+    book = read("ead,pd\n100,0.01\n200,0.02\n100,0.01\n300,0.005\n100,0.03\n", lgd=0.5, rho=0.5)
+    assert shortfall(book) == (250, pytest.approx(316.96, abs=0.01))
+    text = "ead,pd,s1,s2\n" + "100,0.01,0.8,0\n" * 3 + "100,0.01,0.8,0.1\n100,0.01,0,0.8\n"
+    book = read(text, lgd=0.5, columns={"loading:a": "s1", "loading:b": "s2"})
+    assert shortfall(book) == (150, pytest.approx(175.97, abs=0.01))

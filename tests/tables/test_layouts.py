@@ -57,6 +57,10 @@ def test_a_second_row_of_units_or_names(read, top):
     assert any("row 2" in note or "1 and 2" in note for note in book.notes)
 
 
+def test_a_row_of_dashes_under_the_header(read):
+    assert read("id,ead,pd,lgd\n,-,-,-\na,100,0.5,0.4\n").expected_loss == 20
+
+
 def test_a_first_loan_without_numbers_is_no_header(refusal):
     assert "row 2" in refusal("id,ead,pd,lgd\na,n/a,n/a,\nb,1,0.1,1\n")
 

@@ -145,7 +145,8 @@ def ods(last_cell, repeats=2):
     content = f"""<o:document-content {names}><t:table t:name="Loans">
         <t:table-row>{text("id", "ead", "PD (%)", "lgd")}</t:table-row>
         <t:table-row t:number-rows-repeated="{repeats}">
-            {text("A<x:s/>B")}{number("currency", 100)}{number("float", 1)}{number("float", 0.5)}</t:table-row>
+            {text("A<x:s/>B")}{number("currency", 100)}{number("float", 1)}{number("float", 0.5)}
+        </t:table-row>
         <t:table-row>{text("C")}{number("float", 200)}{number("percentage", 0.02)}{last_cell}
             <t:table-cell t:number-columns-repeated="16000"/></t:table-row>
         <t:table-row t:number-rows-repeated="1000000"><t:table-cell/></t:table-row>

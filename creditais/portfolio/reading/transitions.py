@@ -17,6 +17,7 @@ from creditais.tables.columns import as_text, first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import its_columns, read_label
 from creditais.tables.limits import check_limit
+from creditais.tables.numerals import split_numeral
 from creditais.tables.table import Dialect, Fit, Remarks, Source, Table, Wanted
 
 MAX_RATINGS = 500
@@ -72,9 +73,10 @@ def transitions_of(table: Table, decimal: str | None) -> Transitions:
             "first row and the first column, and call the column of default D."
         )
     table = table.take(np.array([not _is(x, _WITHDRAWN + _BESIDE) for x in as_text(table.columns[label])]))
-    others = [k for k in table.used_columns() if k > label and k != default]
+    named = set(map(_key, first_texts(table.columns[label])))
+    others = [k for k in table.used_columns() if k not in (label, default) and not _is_aside(table, k, named)]
     withdrawn = [k for k in others if _is(table.header[k], _WITHDRAWN)]
-    ends = [*(k for k in others if not _is(table.header[k], _WITHDRAWN + _BESIDE)), default]
+    ends = [*(k for k in others if k not in withdrawn), default]
     fields = Fields.of(table, ends + withdrawn, decimal)
     columns = [table.header[k] for k in ends]
     rows, stays = _row_ratings(fields, label, columns)
@@ -105,14 +107,22 @@ def _is(text: str, names: Sequence[str]) -> bool:
     return read_label(text).stem in names
 
 
+def _is_aside(table: Table, column: int, ratings: set[str]) -> bool:
+    """Whether a column is an index, a count, a total or remarks."""
+    header, cells = table.header[column], first_texts(table.columns[column])
+    is_text = bool(cells) and not any(split_numeral(cell) or cell in _DASHES for cell in cells)
+    return _key(header) not in ratings and (not header or _is(header, _BESIDE) or is_text)
+
+
 def _key(rating: str) -> str:
     return fold(rating).removesuffix("(%)").strip()
 
 
 def _label_column(table: Table) -> int | None:
+    """The column in which at least half the cells are among the headers."""
     names = set(map(_key, table.header))
-    for k, start in enumerate(map(first_texts, table.columns[:3])):
-        if 2 * sum(_key(text) in names for text in start) > len(start):
+    for k, start in enumerate(map(first_texts, table.columns)):
+        if start and 2 * sum(_key(text) in names for text in start) >= len(start):
             return k
     return None
 
@@ -120,10 +130,8 @@ def _label_column(table: Table) -> int | None:
 def _row_ratings(fields: Fields, label: int, columns: list[str]) -> tuple[list[str], Ints]:
     """Each row's rating, and that rating's position among the columns."""
     keys = list(map(_key, columns))
-    if twice := [name for k, name in enumerate(columns) if not name or keys[k] in keys[:k]]:
-        raise InputError(
-            f"{fields.table.name} has a column {quoted(twice[0])} too many. Name each rating once."
-        )
+    if twice := [name for k, name in enumerate(columns) if keys[k] in keys[:k]]:
+        raise InputError(f"{fields.table.name} has two columns for {quoted(twice[0])}. Keep one.")
     rows = as_text(fields.table.columns[label]).tolist()
     places = dict.fromkeys(_DEFAULT, len(keys) - 1) | {key: k for k, key in enumerate(keys)}
     stays = np.array([places.get(_key(name), -1) for name in rows], np.int64)

@@ -124,5 +124,7 @@ def _with_points(column: Column) -> Array:
 
 
 def _has_decimal_comma(cell: str) -> bool:
+    if cell.removeprefix("-").replace(",", "", 1).isdecimal():  # the usual case, ten times as fast
+        return True
     numeral = split_numeral(cell)
     return numeral is not None and "," in numeral.marks()
