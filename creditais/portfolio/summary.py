@@ -54,8 +54,12 @@ def profile(book: Portfolio) -> dict[str, Any]:
 
 def loss_range(book: Portfolio) -> tuple[float, float]:
     """The least and the largest loss, if any obligors may default. A random LGD may be 0 or 1."""
-    ends = np.stack([np.where(book.lgd_sd > 0, end, book.lgd) * book.ead for end in (0, 1)])
-    least, most = (np.bincount(book.obligor, loss, book.obligors) for loss in (ends.min(0), ends.max(0)))
+    least, most = (
+        np.bincount(
+            book.obligor, np.where(book.lgd_sd > 0, end(book.ead, 0), book.ead * book.lgd), book.obligors
+        )
+        for end in (np.minimum, np.maximum)
+    )
     low = np.where(book.pd == 1, least, np.minimum(least, 0))[book.pd > 0].sum()
     high = np.where(book.pd == 1, most, np.maximum(most, 0))[book.pd > 0].sum()
     return float(low), float(high)

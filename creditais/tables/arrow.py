@@ -92,6 +92,10 @@ class ArrowColumn(Packed):
         numbers[_flags(is_plain)] = _parsed(pc.replace_substring(digits, ",", "."), shift)
         return self._by_row(numbers)
 
+    @staticmethod
+    def release_memory() -> None:
+        pa.default_memory_pool().release_unused()
+
     def _strings(self) -> Arrow:
         return self.values if self.dtype == TEXT else without_nulls(self.values.cast(pa.string()))
 
@@ -118,11 +122,6 @@ def joined(parts: Sequence[Column]) -> ArrowColumn:
     values, codes = _encoded(values)
     own_codes = np.split(codes, np.cumsum([len(column.values) for column in columns])[:-1])
     return ArrowColumn(values, np.concatenate([*map(ArrowColumn._by_row, columns, own_codes)]))
-
-
-def release_memory() -> None:
-    """Arrow keeps what it has freed for its own use, but from here on it is NumPy that needs memory."""
-    pa.default_memory_pool().release_unused()
 
 
 def repeats_itself(sample: Sequence[object]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from creditais.errors import InputError
 from creditais.tables.cells import TEXT, Cell, cell_text, listed, quoted, trimmed
-from creditais.tables.columns import Column, Packed, each_text, is_empty
+from creditais.tables.columns import Column, Packed, each_text, is_empty, let_go
 from creditais.tables.grid import Grid, Rows
 from creditais.tables.heading import Heading
 from creditais.tables.limits import check_size
@@ -57,8 +57,7 @@ def _joined(parts: list[Column]) -> Column:
     from creditais.tables import arrow
 
     column = arrow.joined(parts)
-    parts.clear()
-    arrow.release_memory()
+    let_go(parts)
     return column
 
 

@@ -47,8 +47,21 @@ class Packed(ABC):
     def plain_numbers(self, mark: str | None, shift: int) -> Floats:
         """The numbers that are written with digits and marks alone, and NaN for all other cells."""
 
+    @staticmethod
+    @abstractmethod
+    def release_memory() -> None:
+        """Give back to the system what the library has freed but keeps for its own use."""
+
 
 Column = Array | Packed
+
+
+def let_go(columns: list[Column]) -> None:
+    """Empty a list of columns, so that their memory serves whatever comes next."""
+    kinds = {type(column) for column in columns if isinstance(column, Packed)}
+    columns.clear()
+    for kind in kinds:
+        kind.release_memory()
 
 
 def as_text(column: Column) -> Array:

@@ -11,7 +11,6 @@ from creditais.tables.arrow import (
     CODED,
     Arrow,
     ArrowColumn,
-    release_memory,
     repeats_itself,
     text_column,
     without_nulls,
@@ -47,7 +46,7 @@ def _read(data: Any, name: str, notes: list[str]) -> tuple[list[str], list[Colum
         cells.validate(full=True)
         header.append("" if field.name.startswith("__index_level_") else plain(field.name).strip())
         columns.append(_column(cells))
-    release_memory()
+    ArrowColumn.release_memory()
     if len(set(map(len, columns))) != 1:
         raise InputError(f"{name} has no columns of one length. Export it again.")
     return header, columns

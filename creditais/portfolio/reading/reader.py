@@ -19,6 +19,7 @@ from creditais.portfolio.reading.structure import read_factors
 from creditais.portfolio.reading.unused import kept_columns, warn_of_unused
 from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary, book_choices
 from creditais.tables.cells import amount, counted
+from creditais.tables.columns import let_go
 from creditais.tables.fields import Fields, table_mark
 from creditais.tables.filters import Conditions, parse_conditions
 from creditais.tables.headers import Choices
@@ -106,6 +107,8 @@ def read_portfolio(
         return _build(_loans(table, options), path_text(source) if is_path(source) else "arrays")
     except InputError as error:
         raise InputError("\n".join([str(error), *about_file])) from None
+    finally:
+        let_go(table.columns)
 
 
 def _open_folder(
