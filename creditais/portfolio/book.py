@@ -69,6 +69,7 @@ class Portfolio:
     source: str = "arrays"
     notes: tuple[str, ...] = ()
     roles: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
     migration: Migration | None = None
     downturn_lgd: bool = False
     link: Ints | None = None
