@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from creditais.analysis.comparing.comparison import Comparison as Comparison
+    from creditais.analysis.comparing.job import compare as compare
     from creditais.analysis.contributions import Contributions as Contributions
     from creditais.analysis.run import Run as Run
     from creditais.analysis.simulation import simulate as simulate
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from creditais.batch.jobs import run_batch as run_batch
     from creditais.errors import CreditaisError as CreditaisError
     from creditais.errors import InputError as InputError
+    from creditais.formats.comparisons import load_comparison as load_comparison
     from creditais.formats.runs import load_run as load_run
     from creditais.formats.studies import load_study as load_study
     from creditais.measures import Estimate as Estimate
@@ -36,12 +39,15 @@ __version__ = "0.2.0"
 
 # Each module loads on first use, so that `creditais --help` pays for none of them.
 _EXPORTS = {
+    "analysis.comparing.comparison": "Comparison",
+    "analysis.comparing.job": "compare",
     "analysis.contributions": "Contributions",
     "analysis.run": "Run",
     "analysis.simulation": "simulate",
     "analysis.studies": "Study study",
     "batch.jobs": "run_batch",
     "errors": "CreditaisError InputError",
+    "formats.comparisons": "load_comparison",
     "formats.runs": "load_run",
     "formats.studies": "load_study",
     "measures": "Estimate RecursiveEstimator RecursiveTuning Request WeightedSample",

@@ -4,16 +4,19 @@ A message names a setting by its Python keyword, and `setting` spells it for who
 """
 
 import json
+import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from creditais.errors import InputError
 
 _AS_FLAGS = ContextVar("as_flags", default=False)
-_SINGULAR = {"columns": "column", "thresholds": "threshold", "bounds": "bound"}  # their flags are repeated
+# Settings whose flag is repeated for each value.
+_SINGULAR = {"columns": "column", "thresholds": "threshold", "bounds": "bound", "methods": "method"}
 
 
 @contextmanager
@@ -55,6 +58,26 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
 
 
 def flag(value: Any, name: str) -> bool:
-    if value not in (True, False):
+    if not isinstance(value, Hashable) or value not in (True, False):
         raise InputError(f"{setting(name)} is {value!r}. Give True or False.")
     return bool(value)
+
+
+def texts_of(value: Any, name: str) -> list[str]:
+    """One text, several or None, as a list."""
+    values = (
+        []
+        if value is None
+        else [value]
+        if isinstance(value, str) or not isinstance(value, Iterable)
+        else list(value)
+    )
+    if not all(isinstance(item, str) for item in values):
+        raise InputError(f"{setting(name)} is {value!r:.60}. Give a text, or a list of texts.")
+    return values
+
+
+def path_of(value: Any, name: str = "path") -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{setting(name)} is {value!r:.60}. Give the path of a file.")
+    return Path(value)

@@ -32,16 +32,27 @@ def firsts(classes: Ints) -> Ints:
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """The runs start, start + 1, … of these lengths, one after another."""
     ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+    runs: Ints = np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+    return runs
 
 
-def thinned(sizes: Floats, most: int) -> tuple[Ints, Floats]:
-    """At most ``most`` rows, and how many each stands for: the largest, and evenly spaced others by size."""
+def thinned(sizes: Array, most: int, offset: float = 0.5) -> tuple[Ints, Floats]:
+    """At most ``most`` rows, and how many each stands for: the largest, and evenly spaced others by size.
+
+    Over ``offset`` from 0 to 1, a weighted sum over these rows averages that over all.
+    """
     if np.count_nonzero(sizes) <= most:
         return np.flatnonzero(sizes), np.ones(np.count_nonzero(sizes))
     largest = -np.sort(np.partition(-sizes, most)[:most])
     rest = np.cumsum(largest[::-1])[::-1] + np.partition(sizes, -most)[:-most].sum()
     spacings = rest / np.arange(most, 0, -1)  # if the rows before are all kept
     chance = np.minimum(sizes / spacings[np.argmax(largest <= spacings)], 1)
-    rows = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 0.5)))
+    rows = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chance)] + offset)))
     return rows, 1 / chance[rows]
+
+
+def places_in(classes: Ints) -> Ints:
+    """For each row, how many earlier rows have its class."""
+    counts, places = np.bincount(classes), np.empty_like(classes)
+    places[np.argsort(classes, kind="stable")] = ranges(0 * counts, counts)
+    return places

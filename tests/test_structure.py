@@ -32,9 +32,12 @@ MAY_IMPORT = {
 }
 # Public methods that only hand on to a module above their own.
 CONVENIENCES = {
-    "creditais.portfolio.book": {"from_frame", "from_arrays", "groups", "numbers"},
-    "creditais.analysis.run": {"save"},
-    "creditais.analysis.studies": {"save"},
+    "creditais.portfolio.book": {"from_frame", "from_arrays", "groups", "numbers", "to_frame", "_repr_html_"},
+    "creditais.analysis.run": {"save", "to_excel", "_repr_html_"},
+    "creditais.analysis.comparing.comparison": {"save", "to_excel", "_repr_html_"},
+    "creditais.analysis.studies": {"save", "_repr_html_"},
+    "creditais.analysis.contributions": {"_repr_html_"},
+    "creditais.optimizer.optimization": {"_repr_html_"},
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

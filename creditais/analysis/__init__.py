@@ -1,5 +1,6 @@
-"""Whole jobs: runs, their contributions, and studies."""
+"""Whole jobs: runs, their contributions, studies and comparisons."""
 
+from creditais.analysis.comparing.comparison import Comparison
 from creditais.analysis.contributions import Contributions
 from creditais.analysis.replications import Replications
 from creditais.analysis.run import Run, library_versions

@@ -7,13 +7,16 @@ import numpy as np
 
 from creditais.arrays import Array, Floats
 from creditais.measures import format_level
+from creditais.tables.cells import counted
+from creditais.tables.frames import data_frame
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Contributions:
     """Each group's share of the figures. ``var``, ``es`` and their errors have a row for each level.
 
-    A share of VaR is the group's mean loss where the book's lies within ``window`` of the VaR.
+    A share of VaR is a group's mean loss where the book's is within ``window`` of the VaR. ``exposure`` is
+    each group's gross one; a comparison, and a run that an earlier release stored, have none.
     """
 
     by: str
@@ -27,6 +30,20 @@ class Contributions:
     es: Floats
     es_se: Floats
     afresh: bool = False
+    exposure: Floats | None = None
+
+    def __repr__(self) -> str:
+        levels = ", ".join(map(format_level, self.alpha.tolist())) or "no level"
+        return f"<Contributions by {self.by}: {counted(len(self.groups), 'group')} at {levels}>"
+
+    def _repr_html_(self) -> str:
+        from creditais.report.pages.views import contributions_view
+
+        return contributions_view(self)
+
+    def to_frame(self) -> Any:
+        """The `rows` as a pandas frame."""
+        return data_frame(self.rows())
 
     @property
     def warnings(self) -> list[str]:
@@ -53,6 +70,10 @@ class Contributions:
             columns = {"expected_loss": self.expected_loss[chosen].tolist()}
             for name in ("var", "var_se", "es", "es_se"):
                 columns[name] = getattr(self, name)[level, chosen].tolist()
+            if self.exposure is not None:
+                columns["exposure"] = self.exposure[chosen].tolist()
+                for name, values in (("exposure", self.exposure), ("es", self.es[level])):
+                    columns[f"{name}_share"] = (values[chosen] / (values.sum() or np.nan)).tolist()
             rows += [
                 {"group": group, "alpha": alpha, **dict(zip(columns, figures, strict=True))}
                 for group, *figures in zip(self.groups[chosen].tolist(), *columns.values(), strict=True)

@@ -13,7 +13,7 @@ from creditais.measures import WeightedSample
 from creditais.portfolio import Portfolio
 from creditais.sampling import spans
 from creditais.sampling.proposal import Batch, Source
-from creditais.simulator import REPLICATES, Known, Payoffs, Simulator
+from creditais.simulator import REPLICATES, Known, Payoffs, Simulator, atom_width
 from creditais.simulator.attribution import Attribution
 from creditais.simulator.pool_attribution import PoolAttribution
 
@@ -40,12 +40,17 @@ class Sharer:
 
     @cached_property
     def pooled(self) -> PoolAttribution | None:
-        return self.simulator.pool and PoolAttribution(self.simulator, self.simulator.pool)
+        pool = self.simulator.pool
+        return None if pool is None else PoolAttribution(self.simulator, pool)
+
+    def summed(self, by_loan: Floats) -> Floats:
+        return np.bincount(self.group, by_loan, self.groups).astype(np.float64)
 
     def partial_sums(self, known: Known, payoffs: Payoffs) -> tuple[Array, Array]:
-        return self.drawn.sums(known, payoffs), self.pooled.moments(
-            known, payoffs
-        ) if self.pooled else np.zeros(0)
+        moments = np.zeros(0)
+        if self.pooled is not None:
+            moments = self.pooled.moments(known.scenarios, np.array(payoffs(known.excess)) * known.weights)
+        return self.drawn.sums(known, payoffs), moments
 
     def total(self, parts: Iterable[tuple[Array, Array]], payoffs: int) -> Array:
         """By payoff, group and replicate."""
@@ -81,9 +86,13 @@ class Replay:
     first: int
     sharer: Sharer
 
+    @classmethod
+    def of(cls, source: Source, first: int, group: Ints, groups: int) -> "Replay":
+        return cls(source, first, Sharer(source.simulator, source.base.units.book, group, groups))
+
     @cached_property
     def tolerance(self) -> float:
-        return 1e-12 * self.sharer.book.exposure  # ten times the rounding of a loss
+        return atom_width(self.sharer.book)
 
     def check(self, sample: WeightedSample) -> None:
         size = min(_PROBED, sample.losses.size)
@@ -94,7 +103,7 @@ class Replay:
         same = np.abs(batch.losses - losses[chosen]) <= 1e3 * self.tolerance + 1e-6 * np.abs(losses[chosen])
         if not (same & np.isclose(batch.weights, weights[chosen], rtol=_SAME_WEIGHT, atol=0)).all():
             raise NotRegenerated
-        return batch._replace(scenarios=batch.scenarios._replace(index=start + chosen))
+        return batch._replace(scenarios=batch.scenarios._replace(number=start + chosen))
 
 
 def second_pass(sample: WeightedSample, replay: Replay, mapper: Mapper, var: float, width: float) -> Floats:

@@ -1,12 +1,12 @@
 """A finished run: a weighted sample that knows its book, and how it was made."""
 
 import platform
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from importlib.metadata import version
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,24 +14,30 @@ from threadpoolctl import threadpool_limits
 
 from creditais import __version__
 from creditais.analysis.contributions import Contributions
-from creditais.analysis.euler import euler_shares
-from creditais.analysis.replay import NotRegenerated
+from creditais.analysis.euler import contributions_of, euler_shares
+from creditais.analysis.replay import NotRegenerated, Replay
+from creditais.analysis.systematic import Systematic
+from creditais.analysis.tail import drivers_of, es_parts_of
+from creditais.arguments import path_of
 from creditais.arrays import Floats
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Executor
-from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
+from creditais.measures import Estimate, Request, WeightedSample, format_level, measure_rows, measure_warnings
 from creditais.measures.sample import share_estimates
-from creditais.portfolio import Portfolio, asrf_loss
+from creditais.portfolio import Portfolio, asrf_loss, by_name, stress_of
 from creditais.sampling import (
     Learning,
     Plan,
     Problem,
     Settings,
+    Source,
     Stream,
     drive,
     sample_options,
     unseen_warnings,
 )
+from creditais.tables.cells import amount, counted
+from creditais.tables.frames import data_frame
 
 
 @cache
@@ -59,6 +65,8 @@ class Run(WeightedSample):
         warnings: Why some of those figures should not be trusted. Empty for a healthy run.
         learning: The path of the mean shift, its average and its restarts; None for crude sampling.
         shares: The contributions that are stored with the run, if any.
+        pooling, drivers, concentration, es_parts, stress, label: As in the JSON output.
+        losses, weights: The scenarios. They are aimed at the tail, so the losses mean nothing by themselves.
     """
 
     def __init__(
@@ -77,11 +85,74 @@ class Run(WeightedSample):
         self.shares: Contributions | None = None
 
     def __repr__(self) -> str:
-        return f"<Run of {self.book.source}: {self.method}, {self.samples:,} scenarios, seed {self.seed}>"
+        parts = [f"{self.method}, {self.samples:,} scenarios, seed {self.seed}"]
+        for alpha in sorted(self.request.alpha)[-1:]:
+            level = format_level(alpha)
+            parts += [f"VaR {level} {amount(self.var(alpha).value)}", f"ES {amount(self.es(alpha).value)}"]
+        parts += [counted(len(self.warnings), "warning")] * bool(self.warnings)
+        return f"<Run of {self.book.title}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from creditais.report.pages.views import run_view
+
+        return run_view(self)
+
+    def to_frame(self) -> Any:
+        """The `measures` as a pandas frame."""
+        return data_frame(self.measures)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.book, self.request)
+
+    @property
+    def label(self) -> str | None:
+        return self.book.label
+
+    @property
+    def stress(self) -> dict[str, Any] | None:
+        return stress_of(self.book)
 
     @cached_property
     def measures(self) -> list[dict[str, Any]]:
-        return measure_rows(self, self.request, simulated=self.samples)
+        rows = measure_rows(self, self.request, simulated=self.samples)
+        return [*rows, {"name": "standard_deviation", **asdict(self.deviation)}]
+
+    def standard_deviation(self) -> Estimate:
+        """Of the loss."""
+        return self.deviation
+
+    @cached_property
+    def deviation(self) -> Estimate:
+        return self._systematic.standard_deviation()
+
+    @cached_property
+    def concentration(self) -> list[dict[str, Any]]:
+        """At each level: the Basel single-factor loss, the VaR with infinitely small names, and the VaR."""
+        rows = []
+        for alpha, asrf in ((row["alpha"], row["loss"]) for row in self.asrf):
+            granular = self._systematic.granular_var(alpha)
+            figures = {"granular": granular.value, "granular_se": granular.se, "var": self.var(alpha).value}
+            rows.append({"alpha": alpha, "asrf": asrf, **figures})
+        return rows
+
+    @cached_property
+    def drivers(self) -> list[dict[str, Any]]:
+        """At each level, each factor's mean over the tail, in standard deviations. Negative is bad."""
+        return drivers_of(self, self._source, self.plan.first, self.request.alpha)
+
+    @cached_property
+    def es_parts(self) -> list[dict[str, Any]]:
+        """With migration: at each level, the parts of the ES from ``default`` and from ``migration``."""
+        return es_parts_of(self, self._source, self.plan.first, self.request.alpha)
+
+    @property
+    def _source(self) -> Source:
+        return self.plan.source(self.problem, Stream(self.seed))
+
+    @cached_property
+    def _systematic(self) -> Systematic:
+        return Systematic(self.problem, self.plan.simulator(self.problem), self.seed, self.samples)
 
     @property
     def warnings(self) -> list[str]:
@@ -92,6 +163,7 @@ class Run(WeightedSample):
         """All but those of the contributions."""
         request, pooling = self.request, self.plan.pooling
         found = [
+            *self.book.warnings,
             *self.plan.warnings,
             *measure_warnings(self, request),
             *unseen_warnings(self.book, self, request),
@@ -108,10 +180,8 @@ class Run(WeightedSample):
         pooling, book = self.plan.pooling, self.book
         if pooling is None:
             return {"obligors": 0, "exposure": 0.0, "error": 0.0}
-        exposure, error = (
-            np.abs(book.ead) @ pooling.pooled[book.obligor],
-            pooling.relative_error(self, self.request),
-        )
+        exposure = np.abs(book.ead) @ pooling.pooled[book.obligor]
+        error = pooling.relative_error(self, self.request)
         return {"obligors": int(pooling.pooled.sum()), "exposure": float(exposure), "error": error}
 
     @cached_property
@@ -128,13 +198,25 @@ class Run(WeightedSample):
             return self
         run = Run(self.book, request, self.settings, self.plan, (self.losses, self.weights), self.origin)
         share_estimates(self, run)
+        kept = ["deviation"]
         if all(getattr(request, x) == getattr(self.request, x) for x in ("alpha", "normalisation", "settle")):
-            run.shares = self.shares
+            kept += ["shares", "drivers", "concentration", "es_parts"]
+        elif "drivers" in vars(self) and not self._redraws_its_factors():
+            run.drivers = []
+        vars(run).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return run
 
-    def contributions(self, by: str, *, threads: int | None = None, client: Any = None) -> Contributions:
-        """Share out the expected loss, VaR and ES by a column, and keep the result as ``shares``."""
-        return share_out(self, Problem(self.book, self.request), by, executor_for(threads, client))
+    def _redraws_its_factors(self) -> bool:
+        """Another release or another machine may have drawn them in another way."""
+        again = drivers_of(self, self._source, self.plan.first, self.request.alpha) if self.drivers else []
+        means = ([row["mean"] for row in rows] for rows in (self.drivers, again))
+        return bool(again) and np.allclose(next(means), next(means), atol=1e-6, equal_nan=True)
+
+    def contributions(
+        self, by: str | Sequence[str], *, threads: int | None = None, client: Any = None
+    ) -> Contributions:
+        """Share out the expected loss, VaR and ES by one or more columns, and keep that as ``shares``."""
+        return share_out(self, by, executor_for(threads, client))
 
     def summary(self) -> dict[str, Any]:
         """The JSON document of `creditais run`, without its file."""
@@ -151,25 +233,39 @@ class Run(WeightedSample):
             "warnings": self.warnings,
             "notes": self.notes,
             "pooling": self.pooling,
+            "drivers": self.drivers,
+            "concentration": self.concentration,
+            "es_parts": self.es_parts,
+            "stress": self.stress,
+            "label": self.label,
         }
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one HDF5 file. A file of that name is replaced, once the new one is whole."""
         from creditais.formats.runs import save_run
 
-        save_run(self, Path(path))
+        save_run(self, path_of(path))
+
+    def to_excel(self, path: str | PathLike[str]) -> None:
+        """Write a workbook of figures, contributions, drivers and assumptions, over any such file."""
+        from creditais.report.workbooks import write_run_workbook
+
+        write_run_workbook(self, path_of(path))
 
 
-def share_out(run: Run, problem: Problem, by: str, executor: Executor) -> Contributions:
+def share_out(run: Run, by: str | Sequence[str], executor: Executor) -> Contributions:
     """From the run's own scenarios, or from fresh ones where those cannot be regenerated."""
+    book, (names, group), levels = run.book, run.book.groups(by), run.request.alpha
 
     def shares(plan: Plan, sample: WeightedSample) -> Contributions:
-        source = plan.source(problem, Stream(run.seed))
-        return euler_shares(run, sample, source, plan.first, by, run.request.alpha, executor)
+        replay = Replay.of(plan.source(run.problem, Stream(run.settings.seed)), plan.first, group, len(names))
+        expected, exposure = map(replay.sharer.summed, (book.expected_losses(), np.abs(book.ead)))
+        found = euler_shares(run, sample, replay, levels, executor)
+        return replace(contributions_of(by_name(by), names, levels, expected, found), exposure=exposure)
 
     with threadpool_limits(1):
         try:
             run.shares = shares(run.plan, run)
         except NotRegenerated:
-            run.shares = replace(shares(*drive(problem, run.settings, executor)), afresh=True)
+            run.shares = replace(shares(*drive(run.problem, run.settings, executor)), afresh=True)
     return run.shares

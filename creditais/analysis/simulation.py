@@ -1,16 +1,17 @@
 """From a book to a run."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from creditais.analysis.run import Origin, Run, share_out
+from creditais.analysis.what_if import Stresses, checked_book, what_if
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Executor, Progress
-from creditais.errors import InputError
+from creditais.compute.progress import progress_bar
 from creditais.measures import Request
 from creditais.measures.sample import share_estimates
 from creditais.portfolio import Portfolio
@@ -24,11 +25,10 @@ class Job:
     book: Portfolio
     request: Request
     settings: Settings
-    by: str | None = None
+    by: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.book, Portfolio):
-            raise InputError(f"The book is a {type(self.book).__name__}. Make one with read_portfolio first.")
+        checked_book(self.book)
         if self.by is not None:
             self.book.groups(self.by)
 
@@ -41,8 +41,9 @@ class Job:
         origin = Origin(time.perf_counter() - started)
         run = Run(self.book, self.request, self.settings, plan, (sample.losses, sample.weights), origin)
         share_estimates(sample, run)
+        run.problem = problem
         if self.by is not None:
-            share_out(run, problem, self.by, executor)
+            share_out(run, self.by, executor)
         return run
 
 
@@ -60,11 +61,16 @@ def simulate(
     max_samples: int | None = None,
     method: str = "auto",
     seed: int | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     tuning: Tuning | None = None,
     threads: int | None = None,
     client: Any = None,
     pooling: bool = True,
+    stress: Stresses = (),
+    scale_pd: float | None = None,
+    scale_lgd: float | None = None,
+    label: str | None = None,
+    progress: bool | Progress | None = False,
 ) -> Run:
     """Simulate a book, aiming at the measures named. Look at the result's ``warnings`` before using it.
 
@@ -77,11 +83,17 @@ def simulate(
         max_samples: Where a run that cannot reach its precision ends. By default 50 million.
         method: ``auto``, ``ais`` or ``crude``.
         seed: Decides the result, whatever the threads or the cluster. By default a fresh one is drawn.
-        by: A column to share out the risk by; the result is in ``shares``.
+        by: A column, or several, to share out the risk by; the result is in ``shares``.
         tuning: Overrides for the Robbins–Monro learner.
         threads, client: How many threads compute, by default enough for all cores; or a Dask client.
         pooling: Let ``auto`` draw the small names as one sum, as far as the precision allows.
+        stress: Give all figures on the condition that these factors are bad, as in ``["energy:1%"]``.
+        scale_pd, scale_lgd: Multiply every PD or LGD, up to 1.
+        label: Such as the as-of date. It is shown wherever the run is.
+        progress: True shows a bar. A function is called with the scenarios done and those now expected.
     """
     request = Request(alpha, thresholds, ubsr, bregman, normalisation, settle)
     settings = checked_settings(method, seed, samples, precision, max_samples, tuning, pooling)
-    return Job(book, request, settings, by).run(executor_for(threads, client))
+    job = Job(what_if(book, stress, scale_pd, scale_lgd, label), request, settings, by)
+    with progress_bar("scenarios", progress) as report:
+        return job.run(executor_for(threads, client), progress=report)

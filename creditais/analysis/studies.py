@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,18 +12,22 @@ from threadpoolctl import threadpool_limits
 
 from creditais.analysis.replications import Replications, study_rows
 from creditais.analysis.run import Origin
-from creditais.arguments import whole
+from creditais.analysis.what_if import Stresses, what_if
+from creditais.arguments import path_of, setting, texts_of, whole
 from creditais.arrays import Floats
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Executor, Progress, Threads
+from creditais.compute.progress import progress_bar
 from creditais.errors import InputError
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
 from creditais.measures.rows import Row
-from creditais.portfolio import Portfolio
+from creditais.portfolio import Portfolio, stress_of
 from creditais.sampling.driver import drive
 from creditais.sampling.problem import Problem
 from creditais.sampling.settings import DEFAULT_REQUEST, METHODS, Settings, Tuning, checked_settings
 from creditais.sampling.streams import Stream
+from creditais.tables.cells import counted
+from creditais.tables.frames import data_frame
 
 STUDY_METHODS = (*METHODS, "literal")
 DEFAULT_SAMPLES, DEFAULT_REPLICATIONS = 10_000, 100
@@ -34,7 +37,7 @@ _CURVE_POINTS = 40
 _LONGEST_REFERENCE = 10_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """The result of `study`. ``reference`` lists the measures, with their values from one long run."""
 
@@ -45,6 +48,29 @@ class Study:
     reference: list[dict[str, Any]]
     grid: Floats
     methods: dict[str, Replications]
+
+    def __repr__(self) -> str:
+        runs = counted(len(self.methods["crude"].seconds), "replication")
+        return f"<Study of {self.book.title}: {runs} of {', '.join(self.methods)}, seed {self.settings.seed}>"
+
+    def _repr_html_(self) -> str:
+        from creditais.report.pages.views import study_view
+
+        return study_view(self)
+
+    def to_frame(self) -> Any:
+        """The `rows` as a pandas frame."""
+        return data_frame(self.rows)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the book, and how many runs had one."""
+        return [*self.book.warnings] + [
+            f"{int(runs.warned.sum()):,} of the {len(runs.warned):,} {method} runs warned that a figure or "
+            "its interval is not to be trusted."
+            for method, runs in self.methods.items()
+            if runs.warned.any()
+        ]
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -67,13 +93,16 @@ class Study:
             "methods": methods,
             "reference": self.reference,
             "rows": self.rows,
+            "warnings": self.warnings,
+            "stress": stress_of(self.book),
+            "label": self.book.label,
         }
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one HDF5 file. A file of that name is replaced, once the new one is whole."""
         from creditais.formats.studies import save_study
 
-        save_study(self, Path(path))
+        save_study(self, path_of(path))
 
 
 def study(
@@ -91,6 +120,11 @@ def study(
     threads: int | None = None,
     client: Any = None,
     pooling: bool = True,
+    stress: Stresses = (),
+    scale_pd: float | None = None,
+    scale_lgd: float | None = None,
+    label: str | None = None,
+    progress: bool | Progress | None = False,
 ) -> Study:
     """Repeat each method, and crude sampling, with independent seeds. Other arguments are as for `simulate`.
 
@@ -98,8 +132,9 @@ def study(
     """
     samples = DEFAULT_SAMPLES if samples is None and precision is None else samples
     settings = checked_settings("auto", seed, samples, precision, tuning=tuning, pooling=pooling)
-    problem = Problem(book, Request(alpha, thresholds, ubsr))
-    return run_study(problem, settings, methods, replications, executor_for(threads, client))
+    problem = Problem(what_if(book, stress, scale_pd, scale_lgd, label), Request(alpha, thresholds, ubsr))
+    with progress_bar("runs", progress) as report:
+        return run_study(problem, settings, methods, replications, executor_for(threads, client), report)
 
 
 def run_study(
@@ -111,9 +146,11 @@ def run_study(
     progress: Progress | None = None,
 ) -> Study:
     started, count = time.perf_counter(), whole(replications, "replications", 2, 1_000_000)
-    names = list(dict.fromkeys(["crude", *([methods] if isinstance(methods, str) else methods)]))
+    names = list(dict.fromkeys(["crude", *texts_of(methods, "methods")]))
     if unknown := [name for name in names if name not in STUDY_METHODS]:
-        raise InputError(f"Unknown method {unknown[0]!r}. Choose from {', '.join(STUDY_METHODS)}.")
+        raise InputError(
+            f"Unknown method {unknown[0]!r} in {setting('methods')}. Choose from {', '.join(STUDY_METHODS)}."
+        )
     tasks = [(name, number) for number in range(count) for name in names]
     results: dict[str, list[Any]] = {name: [] for name in names}
     with threadpool_limits(1):

@@ -12,6 +12,7 @@ from creditais.formats.versions import kind_of
 from creditais.store.locks import locked
 from creditais.store.outputs import Outputs
 from creditais.store.seal import is_broken
+from creditais.store.workbooks import is_our_workbook
 
 _SIGNATURES = {".html": b'<meta name="generator" content="creditais', ".csv": ",".join(COLUMNS[:5]).encode()}
 
@@ -45,6 +46,8 @@ def _is_ours(path: Path) -> bool:
     try:
         if path.suffix == ".h5":
             return kind_of(path) == "run" or is_broken(path)  # even a broken seal is ours
+        if path.suffix not in _SIGNATURES:
+            return is_our_workbook(path)
         with path.open("rb") as file:
             return _SIGNATURES[path.suffix] in file.read(1024)
     except OSError:

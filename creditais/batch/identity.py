@@ -7,24 +7,27 @@ from typing import Any
 import numpy as np
 
 from creditais.analysis import Job, Run
+from creditais.analysis.what_if import stress_levels
 from creditais.formats.common import book_tree, request_tree, settings_tree
+from creditais.portfolio import by_name
+
+_OF_NO_ACCOUNT = ("source", "notes", "warnings", "label")  # in the digest of a book
 
 
-def job_of(run: Run) -> Job:
-    return Job(run.book, run.request, run.settings, None if run.shares is None else run.shares.by)
-
-
-def identity(job: Job) -> dict[str, Any]:
+def identity(job: Job | Run) -> dict[str, Any]:
     """What must agree for two jobs to be one, as JSON would return it.
 
     A stored run holds none. Its identity is worked out from the run as read, so it outlives a release.
     """
-    content = {key: value for key, value in book_tree(job.book).items() if key not in ("source", "notes")}
+    by = job.by if isinstance(job, Job) else None if job.shares is None else job.shares.by
+    named = {"by": None if by is None else by_name(by), "label": job.book.label}
+    content = {key: value for key, value in book_tree(job.book).items() if key not in _OF_NO_ACCOUNT}
+    content["stress"] = sorted(stress_levels(job.book).items())  # its chances may differ in their last digits
     digest = hashlib.sha256()
     _feed(digest, content | {"roles": sorted(job.book.roles.items())})
     settings = settings_tree(job.settings)
     tuning = settings.pop("tuning")
-    document = {"book": digest.hexdigest(), **request_tree(job.request), **settings, **tuning, "by": job.by}
+    document = {"book": digest.hexdigest(), **request_tree(job.request), **settings, **tuning, **named}
     plain: dict[str, Any] = json.loads(json.dumps(document, default=np.ndarray.tolist))
     return plain
 

@@ -3,22 +3,25 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from creditais.analysis.run import Run
+from creditais.arguments import flag, path_of
 from creditais.batch.file import Entry, read_batch
 from creditais.batch.folder import claimed, replaceable
-from creditais.batch.keys import check_computing
+from creditais.batch.keys import OWN_NAME, check_computing
 from creditais.batch.resuming import bring_up_to_date
 from creditais.batch.summary import INDEX, TABLE, Outcome, write_summary
 from creditais.compute.choice import open_executor
 from creditais.compute.executors import Executor
+from creditais.compute.progress import terminal_bar
 from creditais.errors import CreditaisError
 from creditais.options.job import load_job
 from creditais.report.terminal.printing import print_messages
-from creditais.report.terminal.progress import progress_bar
+from creditais.store.outputs import Writer
 
 Executors = Callable[[dict[str, Any]], Executor]
 
@@ -39,11 +42,11 @@ def run_batch(
     the dates ``computed`` and ``checked``, and the files that were ``written``.
     Progress and warnings go to standard error.
     """
-    given = {"threads": threads, "scheduler": scheduler, "force": force or None}
+    given = {"threads": threads, "scheduler": scheduler, "force": flag(force, "force") or None}
     check_computing(given)
     given = {key: value for key, value in given.items() if value is not None}
-    entries = [replace(entry, options=entry.options | given) for entry in read_batch(Path(file))]
-    with claimed(folder := Path(out)):
+    entries = [replace(entry, options=entry.options | given) for entry in read_batch(path_of(file, "file"))]
+    with claimed(folder := path_of(out, "out")):
         inputs = [file, *(path for entry in entries for path in entry.inputs)]
         forced = all(entry.options["force"] for entry in entries)
         with replaceable([folder / TABLE, folder / INDEX], inputs, forced):
@@ -90,10 +93,13 @@ def _shared_executors() -> Iterator[Executors]:
 
 def _attempt(entry: Entry, folder: Path, executors: Executors) -> Outcome:
     file, page = folder / f"{entry.name}.h5", folder / f"{entry.name}.html"
+    exports: dict[Path, Writer] = {page: partial(_write_page, name=entry.name)}
+    if (workbook := entry.options["xlsx"]) is not None:
+        exports[folder / f"{entry.name}.xlsx" if workbook == OWN_NAME else Path(workbook)] = Run.to_excel
     written: list[str] = []
     try:
-        with replaceable([file, page], entry.inputs, entry.options["force"]):
-            return _carry_out(entry, file, page, executors, written)
+        with replaceable([file, *exports], entry.inputs, entry.options["force"]):
+            return _carry_out(entry, file, exports, executors, written)
     except CreditaisError as error:
         reason = str(error)
     except MemoryError:
@@ -103,23 +109,27 @@ def _attempt(entry: Entry, folder: Path, executors: Executors) -> Outcome:
     return Outcome(entry.name, "failed", reason, written=written)
 
 
-def _carry_out(entry: Entry, file: Path, page: Path, executors: Executors, written: list[str]) -> Outcome:
+def _carry_out(
+    entry: Entry, file: Path, exports: dict[Path, Writer], executors: Executors, written: list[str]
+) -> Outcome:
     """The name of each file goes to ``written`` at once, since the job may still fail after it."""
     force, any_seed = entry.options["force"], entry.options["seed"] is None
     job = load_job(dict(entry.options))
-    with progress_bar("scenarios") as progress:
+    with terminal_bar("scenarios") as progress:
         run, kept = bring_up_to_date(
             job, file, lambda: executors(entry.options), redo=force, any_seed=any_seed, progress=progress
         )
     if not kept:
         written.append(file.name)
-    # A kill between the two files leaves the page of an earlier run.
-    if not (kept and page.exists() and page.stat().st_mtime_ns >= file.stat().st_mtime_ns):
-        _write_page(run, page, entry.name)
-        written.append(page.name)
+    for path, write in exports.items():  # a kill between two files leaves one of an earlier run
+        if not (kept and path.exists() and path.stat().st_mtime_ns >= file.stat().st_mtime_ns):
+            write(run, path)
+            written.append(path.name)
     summary = {key: value for key, value in run.summary().items() if key != "contributions"}
     status, computed = "skipped" if kept else "done", run.origin.created
-    return Outcome(entry.name, status, None, summary, file.name, page.name, computed, written=written)
+    return Outcome(
+        entry.name, status, None, summary, file.name, next(iter(exports)).name, computed, written=written
+    )
 
 
 def _write_page(run: Run, page: Path, name: str) -> None:

@@ -4,19 +4,22 @@ import difflib
 import json
 import os
 from collections.abc import Iterable
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import click
 
+from creditais.analysis.what_if import parse_stresses
 from creditais.compute.choice import checked_address, executor_for
 from creditais.errors import InputError
 from creditais.options import together
 from creditais.options.job import computing_options, job_options, load_request, load_settings, tuning_options
-from creditais.options.outputs import force_option
+from creditais.options.outputs import force_option, workbook_option
 from creditais.portfolio.reading.correlation import as_number
 from creditais.portfolio.reading.options import checked_df, checked_share
 from creditais.portfolio.roles import book_choices
+from creditais.portfolio.scaling import checked_scale
 from creditais.sampling.settings import DEFAULT_REQUEST
 from creditais.tables.filters import parse_conditions
 from creditais.tables.table import Dialect
@@ -24,7 +27,7 @@ from creditais.tables.table import Dialect
 Words = dict[str, list[str]]  # for each key, what it would be on the command line
 
 _PARSER = click.command("job")(
-    together(job_options, force_option, computing_options, tuning_options)(lambda: None)
+    together(job_options, workbook_option, force_option, computing_options, tuning_options)(lambda: None)
 )
 _PARAMETERS = {
     "portfolio" if isinstance(parameter, click.Argument) else flag.lstrip("-").replace("-", "_"): parameter
@@ -38,6 +41,7 @@ _OUT_OF_PLACE = {
     "json": "Pass --json to 'creditais batch'.",
     "resume": "An interrupted job resumes without it.",
 }
+OWN_NAME = "*"  # stands for the name of the job's other files
 KEYS = ["name", *_PARAMETERS]
 _OTHER_WORDS = {"book": "portfolio", "file": "portfolio", "path": "portfolio", "level": "alpha"}
 
@@ -113,6 +117,9 @@ def _check_reading(options: dict[str, Any]) -> None:
     Dialect(options["sheet"], options["decimal"], options["encoding"])
     book_choices(options["columns"])
     parse_conditions(options["where"])
+    parse_stresses(options["stress"])
+    for name in ("scale_pd", "scale_lgd"):
+        checked_scale(name, options[name])
     if abs(as_number(options["correlation"]) or 0) > 1:
         raise InputError(f"correlation is {options['correlation']}. Give a file, or a number from -1 to 1.")
 
@@ -125,6 +132,10 @@ def _words(key: str, value: Any, folder: Path) -> list[str]:
         return parameter.opts[:1] if value else parameter.secondary_opts[:1]
     if value is False:  # TOML has no null, and a job must be able to undo a default
         return []
+    if key == "xlsx" and value is True:
+        return [f"--xlsx={OWN_NAME}"]
+    if key == "label" and isinstance(value, date):
+        value = value.isoformat()
     if key == "column" and isinstance(value, dict):
         value = [f"{role}={_text(f'column.{role}', header)}" for role, header in value.items()]
     if key == "where" and isinstance(value, dict):

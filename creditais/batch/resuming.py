@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from creditais.analysis import Job, Run, library_versions
-from creditais.batch.identity import changes, identity, job_of
+from creditais.batch.identity import changes, identity
 from creditais.compute.executors import Executor, Progress
 from creditais.errors import InputError
 from creditais.formats.runs import load_run
@@ -95,7 +95,7 @@ def finished_run(job: Job, out: Path, any_seed: bool) -> Run | None:
         run = load_run(out)
     except InputError:
         return None
-    return run if identity(job_of(run)) == identity(_with_seed(job, run.seed) if any_seed else job) else None
+    return run if identity(run) == identity(_with_seed(job, run.seed) if any_seed else job) else None
 
 
 def _record(job: Job, force: bool) -> dict[str, Any]:
@@ -130,7 +130,7 @@ def _already_there(job: Job, out: Path, any_seed: bool, force: bool) -> Run | No
     if force or not out.exists():
         return finished_run(job, out, any_seed)
     run = load_run(out)
-    _refuse_changes(identity(job_of(run)), identity(_with_seed(job, run.seed) if any_seed else job), out)
+    _refuse_changes(identity(run), identity(_with_seed(job, run.seed) if any_seed else job), out)
     return run
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from creditais.measures import format_level
 from creditais.report.pages.index import write_index
+from creditais.report.terminal.book import stress_text
 from creditais.report.terminal.measures import format_measure_rows
 from creditais.report.terminal.printing import print_table, printable
 from creditais.store.files import write_csv
@@ -21,7 +22,7 @@ COLUMNS = (
     *(measure + ending for measure in ("var", "es") for ending in _FIGURES.values()),
     *("expected_loss", "exposure", "obligors", "method", "samples", "seed"),
     *("file", "report", "warnings", "error"),
-    *("computed", "checked"),  # users' sheets go by position, so new columns come last
+    *("computed", "checked", "label", "stress"),  # users' sheets go by position, so new columns come last
 )
 
 
@@ -73,6 +74,7 @@ def _rows(outcome: Outcome) -> list[dict[str, Any]]:
         return [vars(outcome)]
     expected = next(row["value"] for row in run["measures"] if row["name"] == "expected_loss")
     common = {**run, **vars(outcome), "expected_loss": expected, "warnings": " ".join(run["warnings"])}
+    common["stress"] = stress_text(run["stress"])
     return [common | {"alpha": var["alpha"]} | _figures(var) | _figures(es) for var, es in _levels(run)]
 
 
@@ -88,4 +90,10 @@ def _lines(outcome: Outcome) -> Iterator[list[str]]:
     for var, es in _levels(outcome.run):
         header, lines = format_measure_rows([var, es])
         figures = [line[header.index(title)] for line in lines for title in ("Value", "95% interval")]
-        yield [outcome.name, outcome.status, format_level(var["alpha"]), *figures, warnings]
+        yield [
+            outcome.name + " (stressed)" * bool(outcome.run["stress"]),
+            outcome.status,
+            format_level(var["alpha"]),
+            *figures,
+            warnings,
+        ]

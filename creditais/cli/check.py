@@ -37,7 +37,9 @@ def command(as_json: bool, **options: Any) -> None:
 
 
 def _print_profile(book: Portfolio, facts: book_table.Profile) -> None:
-    print(f"{printable(book.source)}: {book_table.sizes(facts)}, {book_table.copula(book)}\n")
+    print(printable(f"{book_table.named(book)}: {book_table.sizes(facts)}, {book_table.model(book)}"))
+    book_table.print_stress(book)
+    print()
     print_table(*book_table.columns_table(book), text_columns=2)
     for header, rows in book_table.profile_tables(facts).values():
         if rows:

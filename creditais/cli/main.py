@@ -1,5 +1,7 @@
 """The `creditais` command: finds the subcommand and turns errors into exit statuses."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -13,14 +15,19 @@ from creditais.errors import CreditaisError, InputError
 from creditais.store.interrupts import interruptible
 from creditais.store.streams import guard_standard_streams, lost_output
 
+_YOUNG_OBJECTS = (
+    100_000  # between collections: at the usual 700, they take a fifth of the time of the imports
+)
+
 COMMANDS = {
     "run": "Simulate a book, print its risk figures and store the run.",
     "check": "Read and summarise a book without simulating.",
     "show": "Print a stored run, or estimate other measures from it.",
+    "compare": "Give the change in risk between two books, and its causes.",
     "estimate": "Estimate the measures from any table of losses.",
     "study": "Compare the methods with crude sampling over replications.",
     "optimize": "Reweight groups of exposures to minimise shortfall risk.",
-    "report": "Write one HTML page for stored runs or studies.",
+    "report": "Write one HTML page for stored runs, studies or comparisons.",
     "batch": "Run the jobs of a TOML file, with a report for each.",
     "generate": "Write a synthetic book to try things on.",
 }
@@ -67,6 +74,8 @@ def cli() -> None:
 def main() -> None:
     """Run as a program. The process is ours here, so process-wide settings may change."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # spares a last search through all objects of all libraries
     guard_standard_streams()
     try:
         cli(prog_name="creditais")

@@ -6,17 +6,19 @@ from typing import Any
 
 import click
 
+from creditais.arguments import setting
 from creditais.cli.outputs import result_path
+from creditais.compute.progress import terminal_bar
 from creditais.errors import InputError
 from creditais.optimizer.mandate import LOWER, UPPER, Bounds
 from creditais.optimizer.optimization import Optimum, optimize
-from creditais.options.book import book_options, input_files, load_book
+from creditais.options.book import book_options, input_files, read_book
 from creditais.options.job import alpha_option, size_options, threads_option
 from creditais.options.outputs import PLACE, force_option, json_option
 from creditais.portfolio import Portfolio
+from creditais.portfolio.writing import kept_headers
 from creditais.report.terminal.optimum import print_optimum
 from creditais.report.terminal.printing import print_messages
-from creditais.report.terminal.progress import progress_bar
 from creditais.sampling.settings import DEFAULT_REQUEST
 from creditais.store.files import to_json
 from creditais.store.outputs import Outputs
@@ -24,7 +26,13 @@ from creditais.store.outputs import Outputs
 
 @click.command()
 @book_options
-@click.option("--by", required=True, metavar="COLUMN", help="Each group of this column gets one multiplier.")
+@click.option(
+    "--by",
+    required=True,
+    multiple=True,
+    metavar="COLUMN",
+    help="Each group of this column gets one multiplier. Repeatable.",
+)
 @click.option(
     "--ubsr",
     multiple=True,
@@ -61,10 +69,10 @@ def command(out: str | None, force: bool, as_json: bool, **options: Any) -> None
     file = result_path(out, options["book"], "-optimized.csv")
     given, options["bounds"] = dict(options), _parse_bounds(options["bounds"])
     options |= {name: options[name] or getattr(DEFAULT_REQUEST, name) for name in ("alpha", "ubsr")}
-    book = load_book(options)
+    book = read_book(options)
     with Outputs(input_files(given), force) as outputs:
         outputs.add(file, Optimum.save)
-        with progress_bar("steps") as progress:
+        with terminal_bar("steps") as progress:
             optimum = optimize(book, **options, progress=progress)
         outputs.write(optimum)
     following = _run_command(file, given, book)
@@ -98,9 +106,13 @@ def _correlation(given: dict[str, Any], book: Portfolio) -> str | None:
 
 
 def _run_command(out: Path, given: dict[str, Any], book: Portfolio) -> str:
-    """The new file is plain CSV, so of the options for reading, little is left but those of the matrix."""
+    """The new file is plain CSV, so of the options for reading, little is left but those of the model."""
     words = ["creditais", "run", f"./{out}" if str(out).startswith("-") else str(out)]
-    names = ["df", "alpha", "ubsr"]
+    names = ["df", "alpha", "ubsr", "transitions", "stress", "scale_pd", "scale_lgd", "label"]
+    words += ["--downturn-lgd"] * book.downturn_lgd
+    if (linking := book.roles.get("linked_by")) is not None:
+        role = next(role for role, header in book.roles.items() if header == linking)
+        words += ["--linked-by", kept_headers(book).get(linking, role)]
     if correlation := _correlation(given, book):
         words += ["--correlation", correlation, *["--repair-correlation"] * given["repair_correlation"]]
         words += ["--percent", "correlation"] * any(
@@ -109,5 +121,5 @@ def _run_command(out: Path, given: dict[str, Any], book: Portfolio) -> str:
         names.append("encoding")
     for name in names:
         for value in given[name] if isinstance(given[name], tuple) else filter(None, [given[name]]):
-            words += [f"--{name}", str(value).removesuffix(".0")]
+            words += [setting(name), f"{value:g}" if isinstance(value, float) else value]
     return shlex.join(words + ["--totals", "keep"] * (given["totals"] == "keep"))

@@ -5,8 +5,15 @@ import secrets
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from creditais.analysis import Comparison
 from creditais.analysis.run import Run
+from creditais.errors import InputError
+from creditais.options.outputs import EXPORTS
+from creditais.portfolio import stress_of
+from creditais.report.terminal.book import stress_text
+from creditais.report.terminal.comparison import print_comparison
 from creditais.report.terminal.printing import print_messages, printable
 from creditais.report.terminal.run import print_run
 from creditais.store.files import to_json, write_csv
@@ -32,15 +39,26 @@ def result_path(out: str | None, book: str, ending: str) -> Path:
     return placed("runs/" if out is None else out, fresh)
 
 
-def _write_shares(run: Run, path: Path) -> None:
-    rows = [] if run.shares is None else run.shares.rows()
-    write_csv(path, list(rows[0]) if rows else ["group"], (list(row.values()) for row in rows))
+def take_exports(options: dict[str, Any], has_shares: bool) -> dict[str, str | None]:
+    """Take the options that name further files out of a command's arguments."""
+    if options["csv"] is not None and not has_shares:
+        raise InputError("--csv writes contributions. Add --by COLUMN, such as --by id.")
+    return {name: options.pop(name) for name in EXPORTS}
 
 
-def _write_page(run: Run, path: Path) -> None:
+def _write_shares(result: Run | Comparison, path: Path) -> None:
+    rows = [] if result.shares is None else result.shares.rows()
+    marks = {"label": result.book.label, "stress": stress_text(stress_of(result.book))}
+    marks = {key: text for key, text in marks.items() if text}
+    write_csv(
+        path, [*rows[0], *marks] if rows else ["group"], ([*row.values(), *marks.values()] for row in rows)
+    )
+
+
+def _write_page(result: Run | Comparison, path: Path) -> None:
     from creditais.report.pages.report import write_report  # loads matplotlib
 
-    write_report(run, path)
+    write_report(result, path)
 
 
 @dataclass(frozen=True)
@@ -49,25 +67,34 @@ class _Export:
     writer: Writer
 
 
-_EXPORTS = {"csv": _Export(".csv", _write_shares), "report": _Export(".html", _write_page)}
+_EXPORTS = {
+    "csv": _Export(".csv", _write_shares),
+    "report": _Export(".html", _write_page),
+    "xlsx": _Export(".xlsx", lambda result, path: result.to_excel(path)),
+}
 
 
-def add_exports(outputs: Outputs, stored: Path, *, may_repeat: bool = False, **given: str | None) -> None:
-    """Add the files that are made from the run in ``stored``. Each keyword is the name of an option."""
+def add_exports(
+    outputs: Outputs, stored: Path, given: dict[str, str | None], may_repeat: bool = False
+) -> None:
+    """Add the files that are made from the run in ``stored``. Each key is the name of an option."""
     for option, place in given.items():
         if place is not None:
             export = _EXPORTS[option]
             outputs.add(placed(place, stored.stem + export.suffix), export.writer, may_repeat=may_repeat)
 
 
-def present(run: Run, file: Path, written: list[Path], as_json: bool) -> None:
+def present(run: Run | Comparison, file: Path, written: list[Path], as_json: bool) -> None:
     """Print the run that is in ``file``, and name the files that this command has written."""
     exports = [f"Wrote {path}" for path in written if path != file]
     if as_json:
         print(to_json({**run.summary(), "file": str(file)}))
         print_messages("Note", exports)
     else:
-        print_run(run)
+        if isinstance(run, Run):
+            print_run(run)
+        else:
+            print_comparison(run)
         if lines := [f"Stored in {file}"] * (file in written) + exports:
             print("", *map(printable, lines), sep="\n")
     print_messages("Warning", run.warnings)

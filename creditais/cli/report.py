@@ -1,15 +1,15 @@
 """`creditais report`: one HTML page for stored runs or studies."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import click
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from creditais.analysis import Run, Study
 from creditais.cli.outputs import placed
 from creditais.errors import InputError
+from creditais.formats.comparisons import load_comparison
 from creditais.formats.runs import load_run
 from creditais.formats.studies import load_study
 from creditais.formats.versions import kind_of
@@ -18,7 +18,7 @@ from creditais.report.charts.canvas import save_figure
 from creditais.report.charts.catalogue import charts_of
 from creditais.report.charts.lettering import undrawable
 from creditais.report.pages.report import write_subjects
-from creditais.report.subjects import subjects_of
+from creditais.report.subjects import Result, subjects_of
 from creditais.report.terminal.printing import print_messages, printable
 from creditais.store.files import target_of
 from creditais.store.outputs import Outputs
@@ -46,9 +46,9 @@ def command(
     figure_format: str | None,
     force: bool,
 ) -> None:
-    """Write one self-contained HTML page for stored runs or studies.
+    """Write one self-contained HTML page for stored runs, studies or comparisons.
 
-    Several files are first compared side by side, and then shown one by one.
+    Several runs and studies are first set side by side, and then shown one by one.
     """
     if figure_format is not None and folder is None:
         raise InputError(f"--figure-format {figure_format} is for saved figures. Add --figures FOLDER.")
@@ -69,8 +69,9 @@ def command(
         _note_missing_fonts(saved)
 
 
-def _load(file: Path) -> Run | Study:
-    result = load_study(file) if kind_of(file) == "study" else load_run(file)
+def _load(file: Path) -> Result:
+    loaders: dict[str | None, Callable[[Path], Result]] = {"study": load_study, "comparison": load_comparison}
+    result = loaders.get(kind_of(file), load_run)(file)
     print_messages("Note", seal_notes(file))
     return result
 

@@ -8,6 +8,7 @@ import click
 from creditais.analysis.studies import DEFAULT_REPLICATIONS, DEFAULT_SAMPLES, STUDY_METHODS, Study, run_study
 from creditais.cli.outputs import result_path
 from creditais.compute.choice import open_executor
+from creditais.compute.progress import terminal_bar
 from creditais.options.book import book_options, input_files, load_book
 from creditais.options.job import (
     computing_options,
@@ -19,7 +20,6 @@ from creditais.options.job import (
 )
 from creditais.options.outputs import PLACE, force_option, json_option
 from creditais.report.terminal.printing import print_messages
-from creditais.report.terminal.progress import progress_bar
 from creditais.report.terminal.study import print_study
 from creditais.sampling import DEFAULT_REQUEST, Problem
 from creditais.store.files import to_json, write_csv, write_text
@@ -81,7 +81,7 @@ def command(
         outputs.add(file.with_suffix(".csv"), _write_rows)
         with (
             open_executor(options["threads"], options["scheduler"]) as executor,
-            progress_bar("runs") as progress,
+            terminal_bar("runs") as progress,
         ):
             study = run_study(problem, settings, methods, replications, executor, progress)
         outputs.write(study)
@@ -90,6 +90,7 @@ def command(
         print_messages("Note", (f"Wrote {path}" for path in outputs.written if path != file))
     else:
         print_study(study, outputs.written)
+    print_messages("Warning", study.book.warnings)
 
 
 def _document(study: Study, file: Path) -> str:

@@ -16,6 +16,8 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls|ws|wss|ucx)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]
 def executor_for(threads: int | None = None, client: Any = None) -> Executor:
     """A Dask client's cluster, or else threads, by default enough for the cores that the process may use."""
     if client is not None:
+        if not hasattr(client, "scheduler_info"):
+            raise InputError(f"client is {client!r:.60}. Give a distributed.Client.")
         from creditais.compute.cluster import Cluster
 
         return Cluster(client)
@@ -26,7 +28,7 @@ def executor_for(threads: int | None = None, client: Any = None) -> Executor:
 
 def checked_address(address: str) -> str:
     """A scheduler's address. Checking it needs no Dask."""
-    match = _ADDRESS.fullmatch(address.strip())
+    match = _ADDRESS.fullmatch(str(address).strip())
     if match is None or not 0 < int(match[1]) < 2**16:
         raise InputError(
             f"{setting('scheduler')} is {address!r}. Give the host and port that the scheduler printed when "

@@ -1,1 +1,1 @@
-"""What a stored run or study holds. Each stored name is spelled out here, and in docs/format.md."""
+"""What a stored run, study or comparison holds. Each name is spelled out here and in docs/format.md."""

@@ -1,16 +1,21 @@
-"""What stored runs and studies share: the book, the request, the settings and the origin."""
+"""What stored results share: the book, the request, the settings, the origin and contributions."""
 
 import numpy as np
 
+from creditais.analysis import Contributions
 from creditais.analysis.run import Origin
 from creditais.formats.records import Record
 from creditais.measures import Request
 from creditais.portfolio import Factors, Portfolio
-from creditais.portfolio.book import Migration
+from creditais.portfolio.book import Migration, Stress
 from creditais.sampling.settings import Settings, Tuning
 from creditais.store.hdf5 import Tree, texts
 
-_BOOK = Record("ead lgd lgd_sd obligor ids pd df source notes downturn_lgd link")
+_BOOK = Record(
+    "ead lgd lgd_sd obligor ids pd df source notes warnings downturn_lgd link scale_pd scale_lgd label"
+)
+_STRESS = Record("factors levels probability chances")
+_SHARES = Record("by groups alpha window vague expected_loss var var_se es es_se afresh exposure")
 _FACTORS = Record("names correlation loadings sector")
 _MIGRATION = Record("ratings matrix rating values")
 _REQUEST = Record("ubsr bregman normalisation settle")
@@ -25,6 +30,7 @@ def book_tree(book: Portfolio) -> Tree:
     return _BOOK.write(book) | {
         "factors": _FACTORS.write(book.factors),
         "migration": book.migration and _MIGRATION.write(book.migration),
+        "stress": book.stress and _STRESS.write(book.stress),
         "columns": {"headers": texts(book.columns), **columns},
         "roles": {"role": texts(book.roles), "header": texts(book.roles.values())},
     }
@@ -49,19 +55,28 @@ def read_common(tree: Tree) -> tuple[Portfolio, Request, Settings, Origin]:
     given = {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in _REQUEST.read(asked).items()}
     request = Request(asked["alpha"].tolist(), asked["thresholds"].tolist(), **given)
     settings = Settings(**_SETTINGS.read(stored), tuning=Tuning(**_TUNING.read(stored["tuning"])))
-    return _read_book(tree["book"]), request, settings, Origin(**_ORIGIN.read(tree["origin"]))
+    return read_book_tree(tree["book"]), request, settings, Origin(**_ORIGIN.read(tree["origin"]))
 
 
-def _read_book(tree: Tree) -> Portfolio:
+def read_book_tree(tree: Tree) -> Portfolio:
     factors, columns, roles = tree["factors"], tree["columns"], tree["roles"]
-    rated = tree.get("migration")
+    rated, stress = tree.get("migration"), tree.get("stress")
     lengths = {len(tree[name]) for name in ("ead", "lgd", "lgd_sd", "obligor")}
     if len(lengths) > 1 or len(tree["pd"]) != tree["obligor"].max() + 1:
         raise ValueError("the columns of the book differ in length")
     return Portfolio(
-        **_BOOK.read(tree | {"notes": tuple(tree["notes"])}),
+        **_BOOK.read(tree | {key: tuple(tree.get(key, ())) for key in ("notes", "warnings")}),
         factors=Factors(**_FACTORS.read(factors | {"names": tuple(factors["names"])})),
         migration=rated and Migration(**_MIGRATION.read(rated | {"ratings": tuple(rated["ratings"])})),
+        stress=stress and Stress(**_STRESS.read(stress | {"factors": tuple(stress["factors"])})),
         columns={header: columns[str(number)] for number, header in enumerate(columns["headers"])},
         roles=dict(zip(roles["role"], roles["header"], strict=True)),
     )
+
+
+def shares_tree(shares: Contributions | None) -> Tree | None:
+    return None if shares is None else _SHARES.write(shares)
+
+
+def read_shares(tree: Tree) -> Contributions | None:
+    return Contributions(**_SHARES.read(tree["contributions"])) if "contributions" in tree else None

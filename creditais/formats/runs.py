@@ -3,14 +3,15 @@
 from os import PathLike
 from pathlib import Path
 
-from creditais.analysis import Contributions, Run
-from creditais.formats.common import common_tree, read_common
+from creditais.analysis import Run
+from creditais.arguments import path_of
+from creditais.formats.common import common_tree, read_common, read_shares, shares_tree
 from creditais.formats.plans import plan_tree, read_plan
-from creditais.formats.records import Record
 from creditais.formats.versions import stored_tree, write_stored
+from creditais.measures import Estimate
 from creditais.store.hdf5 import Tree, columns_of, rows_of, texts
 
-_SHARES = Record("by groups alpha window vague expected_loss var var_se es es_se afresh")
+_TABLES = ("drivers", "concentration", "es_parts")
 _KEYS_OF_SOME_ROWS = ("alpha", "threshold", "spec", "variance_ratio")
 
 
@@ -20,7 +21,8 @@ def save_run(run: Run, path: Path) -> None:
         "samples": {"loss": run.losses, "weight": run.weights, "first": plan.first, "spent": plan.spent},
         "estimates": columns_of(run.measures),
         "warnings": texts(run.warnings),
-        "contributions": run.shares and _SHARES.write(run.shares),
+        "contributions": shares_tree(run.shares),
+        **{name: columns_of(getattr(run, name)) for name in _TABLES},
         **common_tree(run.book, run.request, run.settings, run.origin),
         **plan_tree(plan),
     }
@@ -29,12 +31,15 @@ def save_run(run: Run, path: Path) -> None:
 
 def load_run(path: str | PathLike[str]) -> Run:
     """Read a stored run."""
-    with stored_tree(Path(path), "run", f"See it with: creditais report {path} --out FILE.html") as tree:
+    with stored_tree(path_of(path), "run") as tree:
         book, request, settings, origin = read_common(tree)
         samples, plan = tree["samples"], read_plan(tree)
         run = Run(book, request, settings, plan, (samples["loss"], samples["weight"]), origin)
         run.measures = [_with_ratio(row) for row in rows_of(tree["estimates"], _KEYS_OF_SOME_ROWS)]
-        run.shares = Contributions(**_SHARES.read(tree["contributions"])) if "contributions" in tree else None
+        run.drivers, run.concentration, run.es_parts = (rows_of(tree.get(name, {}), ()) for name in _TABLES)
+        if (last := run.measures[-1])["name"] == "standard_deviation":
+            run.deviation = Estimate(last["value"], last["se"], last["low"], last["high"])
+        run.shares = read_shares(tree)
         of_shares = run.shares.warnings if run.shares else []
         run.own_warnings = [text for text in tree["warnings"] if text not in of_shares]
     return run

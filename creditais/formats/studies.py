@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from creditais.analysis import Replications, Study
+from creditais.arguments import path_of
 from creditais.formats.common import common_tree, read_common
 from creditais.formats.records import Record
 from creditais.formats.versions import stored_tree, write_stored
@@ -25,7 +26,7 @@ def save_study(study: Study, path: Path) -> None:
 
 def load_study(path: str | PathLike[str]) -> Study:
     """Read a stored study."""
-    with stored_tree(Path(path), "study", "Read it with load_run.") as tree:
+    with stored_tree(path_of(path), "study") as tree:
         groups = {name: runs for name, runs in tree["methods"].items() if isinstance(runs, dict)}
         methods = {name: Replications(**_REPLICATIONS.read(runs)) for name, runs in groups.items()}
         reference = rows_of(tree["reference"], ("alpha", "threshold", "spec"))

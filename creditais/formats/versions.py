@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from creditais.arguments import by_caller
 from creditais.errors import InputError
 from creditais.store.hdf5 import Tree, opened, read_tree, texts, write_tree
 from creditais.store.seal import seal_notes
@@ -17,11 +18,13 @@ def write_stored(path: Path, kind: str, tree: Tree) -> None:
 
 
 @contextmanager
-def stored_tree(path: Path, kind: str, otherwise: str) -> Iterator[Tree]:
+def stored_tree(path: Path, kind: str) -> Iterator[Tree]:
     """The content of a file of this kind. What fails while it is taken apart counts as damage."""
     with opened(path) as file:
         if (found := _checked_kind(file, path)) != kind:
-            raise InputError(f"{path} holds a {found}, not a {kind}. {otherwise}")
+            command = f"See it with: creditais report {path} --out FILE.html"
+            remedy = by_caller(command=command, python=f"Read it with load_{found}.")
+            raise InputError(f"{path} holds a {found}, not a {kind}. {remedy}")
         tree = read_tree(file)
         if unsealed := seal_notes(path):  # as a note it stays with the result, also when that is stored again
             tree["book"]["notes"] = texts(dict.fromkeys([*tree["book"]["notes"], *unsealed]))

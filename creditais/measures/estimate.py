@@ -11,7 +11,10 @@ CERTAINTY = 4.5
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value, its standard error and the ends of its 95% interval. What is not known is nan or infinite."""
+    """A value, its standard error and the ends of its 95% interval. What is not known is nan or infinite.
+
+    ``float(estimate)`` and ``f"{estimate:,.0f}"`` give the value.
+    """
 
     value: float
     se: float
@@ -21,6 +24,13 @@ class Estimate:
     def __post_init__(self) -> None:
         for name in ("value", "se", "low", "high"):
             object.__setattr__(self, name, float(getattr(self, name)) + 0.0)  # the sum turns -0.0 into 0.0
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        """With a format, the value alone."""
+        return format(self.value, spec) if spec else str(self)
 
 
 def exact(value: float) -> Estimate:

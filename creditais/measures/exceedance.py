@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditais.arrays import Array, Floats
+from creditais.arrays import Floats
 from creditais.measures.distribution import Distribution, per_scenario
 
 # With nothing past a threshold, this many of the largest losses say what a scenario there would weigh.
@@ -107,17 +107,20 @@ def _sums_beyond(
 ) -> tuple[Floats, Floats, Floats, Floats | None]:
     """The number, weight, squared weight and weight by replicate of the scenarios past each threshold."""
     rows = distribution.beyond(thresholds[0])
-    weights = distribution.weights_at(rows)
-    bins = np.searchsorted(thresholds[1:], distribution.losses[rows])
+    weights, width = distribution.weights_at(rows), distribution.replicates or 1
+    labels, losses = rows - rows // width * width, distribution.losses[rows]  # twice as fast as a remainder
+    if thresholds.size == 2:  # the two sides of a quantile
+        labels += width * (losses > thresholds[1])
+    else:
+        labels += width * np.searchsorted(thresholds[1:], losses)
 
-    def cumulated(labels: Array, terms: Floats | None, width: int = 1) -> Floats:
+    def cumulated(terms: Floats | None) -> Floats:
         sums = np.bincount(labels, terms, minlength=thresholds.size * width).reshape(-1, width)
         return np.cumsum(sums[::-1], axis=0, dtype=np.float64)[::-1]
 
     squared = weights * per_scenario(weights, distribution.counts_at(rows))
-    count, weight, squares = (cumulated(bins, terms)[:, 0] for terms in (None, weights, squared))
-    width = distribution.replicates
-    return count, weight, squares, cumulated(bins * width + rows % width, weights, width) if width else None
+    count, weight, squares = map(cumulated, (None, weights, squared))
+    return count.sum(axis=1), weight.sum(axis=1), squares.sum(axis=1), weight if width > 1 else None
 
 
 def _top_weight(distribution: Distribution) -> float:

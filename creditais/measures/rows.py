@@ -37,7 +37,7 @@ def estimator_rows(
     for alpha in request.alpha:
         rows += _level_rows(estimator, alpha, request, simulated)
         for spec in request.bregman:
-            estimate = _bregman(estimator.quantile(alpha), spec, strict)
+            estimate = bregman_or_unknown(estimator.quantile(alpha), spec, strict)
             rows.append(_row("bregman", estimate, alpha=alpha, spec=spec))
     for threshold in request.thresholds:
         row = _row("tail_probability", estimator.tail_probability(threshold), threshold=threshold)
@@ -60,7 +60,7 @@ def _level_rows(estimator: Estimator, alpha: float, request: Request, simulated:
     ]
 
 
-def _bregman(quantile: Quantile, spec: str, strict: bool) -> Estimate:
+def bregman_or_unknown(quantile: Quantile, spec: str, strict: bool = False) -> Estimate:
     try:
         return bregman_superquantile(quantile, spec)
     except OutsideDomain:

@@ -1,7 +1,7 @@
 """What a reweighting must respect: the bounds on each multiplier, and the totals that it keeps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.optimizer.constraints import Region
 from creditais.optimizer.reweighting import Grouping
-from creditais.portfolio import Portfolio
+from creditais.portfolio import Portfolio, by_name
 from creditais.tables.cells import counted, fold, listed, quoted
 
 LOWER, UPPER = 0.5, 2.0
@@ -35,7 +35,12 @@ class Mandate:
 
     @classmethod
     def of(
-        cls, book: Portfolio, by: str, usual: tuple[Bound, Bound], bounds: Bounds, margin: bool
+        cls,
+        book: Portfolio,
+        by: str | Sequence[str],
+        usual: tuple[Bound, Bound],
+        bounds: Bounds,
+        margin: bool,
     ) -> "Mandate":
         if not book.exposure:
             raise InputError(
@@ -43,12 +48,12 @@ class Mandate:
             )
         names, group = book.groups(by)
         grouping = Grouping(book, group, len(names))
-        lower, upper = _bounds(names, by, usual, bounds)
+        lower, upper = _bounds(names, by_name(by), usual, bounds)
         income = _income(grouping) if margin else None
         region = _region(grouping.sizes, income, lower, upper)
         remedy = f"Widen the bounds{_free_income(income)}."
         start = region.entered(np.ones(len(names)), np.where(grouping.sizes > 0, grouping.sizes, 1), remedy)
-        return cls(by, names, grouping, lower, upper, income, region, start)
+        return cls(by_name(by), names, grouping, lower, upper, income, region, start)
 
     def no_freedom(self) -> str:
         """The message for a region of one point."""

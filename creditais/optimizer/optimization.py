@@ -1,6 +1,6 @@
 """From a book to the reweighted book with the least shortfall risk, and the figures of both."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -8,9 +8,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from creditais.analysis import Job, Run
-from creditais.arguments import setting
+from creditais.analysis.what_if import Stresses, what_if
+from creditais.arguments import flag, setting
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Progress
+from creditais.compute.progress import progress_bar
 from creditais.errors import InputError
 from creditais.measures import Request, Shortfall
 from creditais.optimizer.descent import Descent, checked_iterations, descend
@@ -18,9 +20,11 @@ from creditais.optimizer.mandate import LOWER, UPPER, Bound, Bounds, Mandate
 from creditais.optimizer.reweighting import BATCH, Reweighting
 from creditais.portfolio import Portfolio, write_portfolio
 from creditais.sampling import DEFAULT_REQUEST, Stream, checked_settings, shortfall_unit
+from creditais.tables.cells import amount
+from creditais.tables.frames import data_frame
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Optimum:
     """The result of `optimize`.
 
@@ -34,11 +38,27 @@ class Optimum:
     descent: Descent
     before: Run
     after: Run
+    given: Portfolio  # before any stress
+
+    def __repr__(self) -> str:
+        before, after = (amount(run.ubsr(self.shortfall).value) for run in (self.before, self.after))
+        return (
+            f"<Optimum of {self.before.book.title} by {self.mandate.by}: shortfall risk {before} to {after}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from creditais.report.pages.views import optimum_view
+
+        return optimum_view(self)
+
+    def to_frame(self) -> Any:
+        """The `rows` as a pandas frame."""
+        return data_frame(self.rows())
 
     @property
     def book(self) -> Portfolio:
-        """The new book."""
-        return self.after.book
+        """The new book, without the stresses under which it was found."""
+        return replace(self.given, ead=self.after.book.ead, migration=self.after.book.migration)
 
     @property
     def multipliers(self) -> dict[str, float]:
@@ -52,9 +72,11 @@ class Optimum:
     @property
     def warnings(self) -> list[str]:
         remedy = f"Choose a {setting('ubsr')} that looks less far into the tail."
-        messages = [*self.descent.warnings(remedy), *self._verdict()]
-        messages += [f"Before: {message}" for message in self.before.warnings]
-        return messages + [f"After: {message}" for message in self.after.warnings]
+        messages = [*self.given.warnings, *self.descent.warnings(remedy), *self._verdict()]
+        runs = {"Before": self.before, "After": self.after}
+        return messages + [
+            f"{when}: {x}" for when, run in runs.items() for x in run.warnings if x not in messages
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -96,10 +118,12 @@ class Optimum:
             "after": {"samples": self.after.samples, "measures": self.after.measures},
             "warnings": self.warnings,
             "notes": [*self.before.book.notes, *self.notes],
+            "stress": self.before.stress,
+            "label": self.before.label,
         }
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the new book as CSV. The correlations and ``df`` are not part of the file."""
+        """Write the new book as CSV. The options of the model are not part of the file."""
         write_portfolio(self.book, path)
 
     def _verdict(self) -> list[str]:
@@ -120,7 +144,7 @@ class Optimum:
 
 def optimize(
     book: Portfolio,
-    by: str,
+    by: str | Sequence[str],
     ubsr: str = DEFAULT_REQUEST.ubsr[0],
     *,
     lower: Bound = LOWER,
@@ -134,8 +158,12 @@ def optimize(
     max_samples: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     pooling: bool = True,
+    stress: Stresses = (),
+    scale_pd: float | None = None,
+    scale_lgd: float | None = None,
+    label: str | None = None,
 ) -> Optimum:
     """Scale each group's exposures so that the shortfall risk is least. Look at the result's ``warnings``.
 
@@ -149,23 +177,26 @@ def optimize(
         ignore_margin: Let the income change.
         iterations: The number of steps. By default the descent goes on until it has settled.
         alpha, samples, precision, max_samples: As for `simulate`, for the runs before and after.
-        seed, threads, pooling: As for `simulate`.
-        progress: Called after each step with the steps done and the steps now expected.
+        seed, threads, pooling, stress, scale_pd, scale_lgd, label: As for `simulate`.
+        progress: True shows a bar. A function is called with the steps done and those now expected.
     """
     settings = checked_settings("auto", seed, samples, precision, max_samples, pooling=pooling)
-    steps = checked_iterations(iterations)
+    steps, given = checked_iterations(iterations), book
+    book = what_if(given, stress, scale_pd, scale_lgd, label)
+    if not isinstance(bounds, Mapping | None):
+        raise InputError(f"bounds is {bounds!r:.60}. Give a mapping from groups to pairs of multipliers.")
     job, executor = Job(book, Request(alpha, ubsr=ubsr), settings), executor_for(threads)
     if len(job.request.ubsr) != 1:
         raise InputError(f"{setting('ubsr')} is {ubsr!r}. Give the one shortfall risk to minimise.")
     shortfall = Shortfall.parse(job.request.ubsr[0], shortfall_unit(book))
-    mandate = Mandate.of(book, by, (lower, upper), bounds or {}, not ignore_margin)
+    mandate = Mandate.of(book, by, (lower, upper), bounds or {}, not flag(ignore_margin, "ignore_margin"))
     descent = Descent(mandate.start)
     if not mandate.region.is_point(mandate.start):
         widths = mandate.region.upper - mandate.region.lower
         objective = Reweighting(
             mandate.grouping, widths, shortfall, Stream(settings.seed), executor, settings.pooling
         )
-        with threadpool_limits(1):
-            descent = descend(objective, mandate.region, mandate.start, steps, BATCH, progress)
+        with threadpool_limits(1), progress_bar("steps", progress) as report:
+            descent = descend(objective, mandate.region, mandate.start, steps, BATCH, report)
     new_job = replace(job, book=mandate.grouping.scaled(descent.point))
-    return Optimum(mandate, shortfall, descent, job.run(executor), new_job.run(executor))
+    return Optimum(mandate, shortfall, descent, job.run(executor), new_job.run(executor), given)

@@ -4,12 +4,14 @@ Each parameter has the name of the keyword of `read_portfolio` that it sets. Tho
 the type `click.Path`; of these, ``correlation`` may also be a number.
 """
 
+from collections.abc import Iterable
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import click
 
+from creditais.analysis.what_if import what_if
 from creditais.options import together
 from creditais.portfolio import Portfolio, read_portfolio
 from creditais.report.terminal.printing import print_messages
@@ -34,8 +36,7 @@ table_options = together(  # the keywords of `read_losses`
         "--encoding", metavar="NAME", help="The code page of files that are not Unicode.  [default: cp1252]"
     ),
 )
-book_options = together(  # BOOK, and all else that `load_book` takes
-    click.argument("book", type=_FILE),
+reading_options = together(  # the keywords of `read_portfolio`
     click.option(
         "--correlation",
         type=_FILE,
@@ -62,6 +63,24 @@ book_options = together(  # BOOK, and all else that `load_book` takes
         metavar="FILE[:SHEET]",
         help="A table from currency to rate, by which exposures are multiplied.",
     ),
+    click.option(
+        "--transitions",
+        type=_FILE,
+        metavar="FILE[:SHEET]",
+        help="A rating transition matrix. Loans then also lose value by downgrades.",
+    ),
+    click.option(
+        "--curves",
+        type=_FILE,
+        metavar="FILE[:SHEET]",
+        help="Forward zero rates by rating, to value loans from their coupon and maturity.",
+    ),
+    click.option("--downturn-lgd", is_flag=True, help="Let the LGD rise with the default rate."),
+    click.option(
+        "--linked-by",
+        metavar="COLUMN",
+        help="Obligors with one value there, such as a parent, fail together.",
+    ),
     click.option("--defaulted", metavar="COLUMN", help="Loans that are flagged there have a PD of 1."),
     click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
     click.option(
@@ -83,17 +102,48 @@ book_options = together(  # BOOK, and all else that `load_book` takes
         help="Replace a matrix that is not positive semi-definite by the nearest valid one.",
     ),
 )
+what_if_options = together(  # the keywords of `what_if`
+    click.option(
+        "--stress",
+        multiple=True,
+        metavar="FACTOR:SHARE",
+        help="All figures given that this factor is in its worst share, as in energy:1%. Repeatable.",
+    ),
+    click.option("--scale-pd", metavar="X", help="Multiply every PD, up to 1."),
+    click.option("--scale-lgd", metavar="X", help="Multiply every LGD, up to 1."),
+    click.option("--label", metavar="TEXT", help="Such as the as-of date; shown wherever the result is."),
+)
+book_options = together(click.argument("book", type=_FILE), reading_options, what_if_options)
+WHAT_IF = ("stress", "scale_pd", "scale_lgd", "label")
+SIDE_TABLES = ("correlation", "ratings", "fx", "transitions", "curves")
 
 
-def load_book(options: dict[str, Any]) -> Portfolio:
+def take_reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the keywords of `read_portfolio` out of a command's ``options``."""
+    keys = [key for key in signature(read_portfolio).parameters if key in options and key not in WHAT_IF]
+    return {key: options.pop(key) for key in keys}
+
+
+def read_book(options: dict[str, Any]) -> Portfolio:
     """Take the book's entries out of a command's ``options``, read the book and print its notes."""
-    given = {key: options.pop(key) for key in signature(read_portfolio).parameters if key in options}
-    book = read_portfolio(options.pop("book"), **given)
+    book = read_portfolio(options.pop("book"), **take_reading(options))
     print_messages("Note", book.notes)
     return book
 
 
-def input_files(options: dict[str, Any]) -> list[object]:
-    """Whatever may be read for the book of a command."""
-    in_folder = [Path(options["book"], name) for name in ("portfolio.csv", "correlation.csv")]
-    return [*in_folder, *(split_sheet(options[name])[0] for name in ("book", "correlation", "ratings", "fx"))]
+def load_book(options: dict[str, Any]) -> Portfolio:
+    """The same, with the stresses and the label."""
+    book = read_book(options)
+    changed = what_if(book, *(options.pop(key) for key in WHAT_IF))
+    print_messages("Note", changed.notes[len(book.notes) :])
+    return changed
+
+
+def input_files(options: dict[str, Any], books: Iterable[str] = ("book",)) -> list[object]:
+    """Whatever may be read for the books of a command."""
+    paths = [options[book] for book in books if options[book] is not None]
+    in_folders = [Path(path, name) for path in paths for name in ("portfolio.csv", "correlation.csv")]
+    return [
+        *in_folders,
+        *(split_sheet(path)[0] for path in (*paths, *(options[name] for name in SIDE_TABLES))),
+    ]

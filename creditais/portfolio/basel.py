@@ -23,10 +23,12 @@ def asrf_loss(book: Portfolio, alpha: float) -> float:
 
     Each obligor keeps the share of its variance that the factors explain. As in the Basel formula, every
     obligor suffers when the factor falls, whatever the sign of its loading, and ``df`` plays no part.
+    Under a stress, that one factor is confined to the worst of the stresses' levels.
     """
+    tail = (1 - alpha) * (1 if book.stress is None else float(book.stress.levels.min()))
     steps = mean_steps_of(book)
     correlation = book.factors.systematic_variance().clip(0, 1)[steps.obligor]
-    return float(steps.loan_means(_stressed_pd(steps.chance, correlation, alpha)).sum())
+    return float(steps.floor.sum() + steps.amounts() @ _stressed_pd(steps.chance, correlation, tail))
 
 
 def irb_capital(
@@ -43,21 +45,24 @@ def irb_capital(
         correlation = correlation - 0.04 * (1 - (_checked("sales", sales, np.inf).clip(5, 50) - 5) / 45)
     slope = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LOWEST_PD))) ** 2
     adjustment = (1 + (_checked("maturity", maturity, 100) - 2.5) * slope) / (1 - 1.5 * slope)
-    capital: Floats = lgd * (_stressed_pd(pd, correlation, 0.999) - pd) * adjustment
+    capital: Floats = lgd * (_stressed_pd(pd, correlation, 0.001) - pd) * adjustment
     return capital
 
 
-def _stressed_pd(pd: Floats, correlation: Floats, alpha: float) -> Floats:
-    """The default probability given that the factor is at its quantile 1 − alpha."""
+def _stressed_pd(pd: Floats, correlation: Floats, tail: float) -> Floats:
+    """The default probability given that the factor is at its quantile ``tail``."""
     from scipy.special import ndtr, ndtri
 
     own = np.sqrt(1 - correlation)
-    smooth = ndtr((ndtri(pd) + np.sqrt(correlation) * ndtri(alpha)) / np.where(own > 0, own, 1))
-    return np.where(own > 0, smooth, pd + alpha > 1 + 1e-15)
+    smooth = ndtr((ndtri(pd) - np.sqrt(correlation) * ndtri(tail)) / np.where(own > 0, own, 1))
+    return np.where(own > 0, smooth, pd > tail * (1 + 1e-9))
 
 
 def _checked(name: str, values: ArrayLike, most: float) -> Floats:
-    array = np.asarray(values, dtype=np.float64)
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {values!r:.60}. Give a number or an array of numbers.") from None
     bad = array[~((array >= 0) & (array <= most))]
     if bad.size:
         raise InputError(f"{name} must be between 0 and {most:g}, not {bad[0]:g}.")

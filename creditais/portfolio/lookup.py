@@ -1,7 +1,10 @@
 """Any column of a book, found by its header or role, as groups or as numbers."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
+from creditais.arguments import setting
 from creditais.arrays import Array, Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.book import Portfolio
@@ -12,10 +15,35 @@ from creditais.tables.fields import Fields
 from creditais.tables.headers import find_column, read_label
 from creditais.tables.table import Table
 
-EMPTY_GROUP = "(empty)"
+EMPTY_GROUP, JOINT = "(empty)", " / "
 
 
-def groups(book: Portfolio, column: str) -> tuple[list[str], Ints]:
+def by_name(columns: str | Sequence[str]) -> str:
+    """One name for the columns to group by."""
+    return JOINT.join(_listed_columns(columns))
+
+
+def groups(book: Portfolio, columns: str | Sequence[str]) -> tuple[list[str], Ints]:
+    first, *others = _listed_columns(columns)
+    names, group = _groups(book, first)
+    for further, index in (_groups(book, column) for column in others):
+        pairs, group = np.unique(group * len(further) + index, return_inverse=True)
+        names = [
+            names[pair // len(further)] + JOINT + further[pair % len(further)] for pair in pairs.tolist()
+        ]
+    return names, group
+
+
+def _listed_columns(columns: object) -> list[str]:
+    names = [columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else list(columns)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"{setting('by')} is {columns!r:.60}. Give the name of a column, or a list of names."
+        )
+    return list(dict.fromkeys(map(str, names)))
+
+
+def _groups(book: Portfolio, column: str) -> tuple[list[str], Ints]:
     found = _resolve(book, column)
     if found is None:
         choices = listed(dict.fromkeys([*book.columns, *_model_columns(book)]), 30)
@@ -26,7 +54,7 @@ def groups(book: Portfolio, column: str) -> tuple[list[str], Ints]:
     if not kept and name == "sector" and book.factors.sector is not None:
         return list(book.factors.names), book.factors.sector[book.obligor]
     if not kept:
-        values, index = np.unique(_model_values(book, name), return_inverse=True)
+        values, index = np.unique(model_values(book, name), return_inverse=True)
         return as_text(values).tolist(), index
     distinct, index = factorize(book.columns[name])
     order = _text_order(distinct)
@@ -38,7 +66,7 @@ def numbers(book: Portfolio, column: str) -> Floats | None:
     if found is None:
         return None
     name, kept = found
-    cells = book.columns[name] if kept else _model_values(book, name)
+    cells = book.columns[name] if kept else model_values(book, name)
     table = Table(f"{book.source} (counting loans from 1)", [name], [cells], np.arange(1, len(cells) + 1))
     fields = Fields(table, ".")
     values = fields.numbers(0, read_label(name).shift if kept else 0)
@@ -77,7 +105,7 @@ def _model_columns(book: Portfolio) -> list[str]:
     return ["id", "ead", "pd", "lgd", *recovery, "lgd_sd", "rho", *factors]
 
 
-def _model_values(book: Portfolio, name: str) -> Array:
+def model_values(book: Portfolio, name: str) -> Array:
     """A column of the model, with one entry per loan."""
     factors = book.factors
     if name in ("ead", "lgd", "lgd_sd", "recovery"):

@@ -33,7 +33,14 @@ BOOK_ROLES = {
     "rating": ("(credit|internal|obligor|risk)?(rating|grade)|rating(grade|class)",),
 }
 RATES = ("pd", "lgd", "recovery", "lgd_sd", "loading", "rho")
-_FURTHER_ROLES = ("loading:NAME", "currency", "ratings:rating", "ratings:pd", "fx:currency", "fx:rate")
+_FURTHER_ROLES = (
+    *("loading:NAME", "value:NAME", "coupon", "maturity", "currency"),
+    *("ratings:rating", "ratings:pd", "fx:currency", "fx:rate"),
+)
+TERMS = {  # of a bond, which count only where there are curves
+    "coupon": ("(annual)?coupon(rate)?", "interestrate"),
+    "maturity": ("(residual|remaining|years?to|timeto)?(maturity|tenor|term)(years?|yrs?|months?|days?)?",),
+}
 # Words that only hint at what a column holds. They lead to advice and warnings, never to a role.
 _HINTS = {
     "pd": r"\bpd\b|default prob|prob\w* (of )?default",
@@ -43,13 +50,17 @@ _HINTS = {
     "rho": r"\brho\b|correl|\bcorr\b|\br ?(2|sq|squared)\b",
     "loading": r"loading|sensitivit|\bbetas?\b|(factor|sector|systematic) ?weight|^(factor|beta|[wf]) ?\d+$",
 }
-_FACTOR = re.compile(r"\s*loading\s*:\s*(\S.*)", re.IGNORECASE | re.DOTALL)
+_MEMBER = re.compile(r"\s*(loading|value)\s*:\s*(\S.*)", re.IGNORECASE | re.DOTALL)
+
+
+def member_name(header: str, family: str) -> str | None:
+    """The NAME of a header such as ``loading:NAME`` or ``value:NAME``."""
+    match = _MEMBER.fullmatch(header)
+    return match[2].strip() if match and match[1].lower() == family else None
 
 
 def factor_name(header: str) -> str | None:
-    """The NAME of a ``loading:NAME`` header."""
-    match = _FACTOR.fullmatch(header)
-    return match[1].strip() if match else None
+    return member_name(header, "loading")
 
 
 def meanings(header: str) -> list[str]:
@@ -68,6 +79,6 @@ class BookVocabulary(Vocabulary):
         super().__init__(BOOK_ROLES, chosen)
 
     def role_of(self, header: str) -> tuple[str, int] | None:
-        """A factor's loadings have no role, and an exposure in percent is no amount."""
-        found = None if factor_name(header) else super().role_of(header)
+        """A factor's loadings and a rating's values have no role, and an exposure in percent is no amount."""
+        found = None if _MEMBER.fullmatch(header) else super().role_of(header)
         return None if found and found[0] == "ead" and read_label(header).shift else found

@@ -25,10 +25,6 @@ class Steps(NamedTuple):
     def amounts(self) -> Floats:
         return np.bincount(self.step, self.term, len(self.chance)).astype(np.float64)
 
-    def loan_means(self, chance: Floats) -> Floats:
-        """Each loan's mean loss, if the steps have these probabilities."""
-        return self.floor + np.bincount(self.loan, self.term * chance[self.step], len(self.floor))
-
 
 def steps_of(book: Portfolio) -> Steps:
     """With k steps for each obligor, the default of obligor i is step k·i. Amounts are at the mean LGD."""
@@ -85,4 +81,4 @@ def loss_ranges(book: Portfolio, group: Ints | None = None) -> tuple[Floats, Flo
         losses[0] += np.bincount(part[random], pick.reduce(swings), len(obligor))
         end = pick.reduce(losses)
         ends.append(end if owner is None else np.bincount(owner, end))
-    return ends[0], ends[1]
+    return np.asarray(ends[0], float), np.asarray(ends[1], float)

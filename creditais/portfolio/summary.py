@@ -20,7 +20,7 @@ def profile(book: Portfolio) -> dict[str, Any]:
     least = np.partition(by_obligor, -min(LARGEST, book.obligors))[-min(LARGEST, book.obligors)]
     candidates = np.flatnonzero(by_obligor >= least)
     largest = candidates[np.argsort(-by_obligor[candidates], kind="stable")[:LARGEST]]
-    expected = book.default_losses() * book.pd
+    expected = np.bincount(book.obligor, book.expected_losses(), book.obligors).astype(np.float64)
 
     def share(amount: float | Floats) -> float | None:
         return float(amount) / book.exposure if book.exposure else None
@@ -50,6 +50,37 @@ def profile(book: Portfolio) -> dict[str, Any]:
             for k in largest
         ],
         "sectors": _sectors(book.factors.names, book.factors.sector, by_obligor, expected, share),
+        **_of_migration(book),
+        "downturn_lgd": book.downturn_lgd,
+        "linked_obligors": 0 if book.link is None else int((np.bincount(book.link)[book.link] > 1).sum()),
+        "stress": stress_of(book),
+        "label": book.label,
+    }
+
+
+def stress_of(book: Portfolio) -> dict[str, Any] | None:
+    """All the ways in which the book is stressed, ready for JSON."""
+    if not book.is_stressed:
+        return None
+    stress = book.stress
+    pairs = () if stress is None else zip(stress.factors, stress.levels.tolist(), strict=True)
+    return {
+        "stresses": [{"factor": factor, "level": level} for factor, level in pairs],
+        "probability": 1.0 if stress is None else stress.probability,
+        "scale_pd": book.scale_pd,
+        "scale_lgd": book.scale_lgd,
+    }
+
+
+def _of_migration(book: Portfolio) -> dict[str, Any]:
+    if book.migration is None:
+        return {}
+    by_default = float(book.expected_losses(by_default=True).sum())
+    return {
+        "ratings": list(book.migration.ratings[::-1]),
+        "value_unchanged": float(book.migration.unchanged(book.obligor).sum()),
+        "expected_loss_default": by_default,
+        "expected_loss_migration": book.expected_loss - by_default,
     }
 
 

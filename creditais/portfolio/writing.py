@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from creditais.arguments import path_of
 from creditais.arrays import Array
 from creditais.portfolio.book import Portfolio
 from creditais.portfolio.roles import BookVocabulary
@@ -14,30 +15,38 @@ from creditais.tables.cells import GUARDED, TEXT
 
 
 def write_portfolio(book: Portfolio, path: str | os.PathLike[str]) -> None:
-    """Write the loans, with the book's other columns. The correlations and ``df`` are not part of the file.
+    """Write the loans, with the book's other columns. The options of the model are not part of the file."""
+    write_columns(path_of(path), columns_of_book(book))
 
-    A kept column that would compete for a role, such as ``Exposure`` beside ``ead``, gets ``other`` before
-    its header.
+
+def columns_of_book(book: Portfolio) -> dict[str, Array]:
+    return _model_columns(book) | {
+        written: book.columns[header] for header, written in kept_headers(book).items()
+    }
+
+
+def kept_headers(book: Portfolio) -> dict[str, str]:
+    """The header under which each kept column is written.
+
+    One that would compete for a role, such as ``Exposure`` beside ``ead``, gets ``other`` before it.
     """
-    columns = _model_columns(book)
-    vocabulary = BookVocabulary()
-    if vocabulary.candidates(list(book.columns), "id"):
-        columns = {"obligor_id" if role == "id" else role: values for role, values in columns.items()}
-    for header, values in book.columns.items():
-        role, rank = vocabulary.role_of(header) or ("", 0)
-        harmless = role in ("", "rating", "recovery") or (role == "id" and rank > 0)
-        if (
-            header == book.roles.get("rating")
-            and role != "rating"
-            and not vocabulary.candidates(list(book.columns), "rating")
-        ):
-            header = "rating"
-        elif not harmless and not (role == "sector" and book.factors.sector is None):
-            header = f"other {header}"
-        while header in columns:
-            header += " again"
-        columns[header] = values
-    write_columns(Path(path), columns)
+    vocabulary, taken, headers = BookVocabulary(), set(_model_columns(book)), {}
+    for header in book.columns:
+        (role, rank), written = vocabulary.role_of(header) or ("", 0), header
+        harmless = role in ("", "recovery") or (role == "id" and rank > 0)
+        harmless |= (role == "sector" and book.factors.sector is None) or (
+            role == "rating" and not book.migration
+        )
+        has_rival = book.migration is None and vocabulary.candidates(list(book.columns), "rating")
+        if header == book.roles.get("rating") and not has_rival:
+            written = header if role == "rating" else "rating"
+        elif not harmless:
+            written = f"other {header}"
+        while written in taken:
+            written += " again"
+        taken.add(written)
+        headers[header] = written
+    return headers
 
 
 def write_columns(path: Path, columns: dict[str, Array]) -> None:
@@ -46,10 +55,14 @@ def write_columns(path: Path, columns: dict[str, Array]) -> None:
 
 def _model_columns(book: Portfolio) -> dict[str, Array]:
     factors, obligor = book.factors, book.obligor
-    columns = {"id": book.ids[obligor], "ead": book.ead, "lgd": book.lgd}
+    has_rival = BookVocabulary().candidates(list(book.columns), "id")
+    columns = {"obligor_id" if has_rival else "id": book.ids[obligor], "ead": book.ead, "lgd": book.lgd}
     if book.lgd_sd.any():
         columns["lgd_sd"] = book.lgd_sd
     columns["pd"] = book.pd[obligor]
+    if book.migration is not None:
+        values = zip(book.migration.ratings[::-1], book.migration.values.T[::-1], strict=True)
+        columns |= {f"value:{rating}": column for rating, column in values}
     if factors.sector is None:
         return columns | {
             f"loading:{name}": factors.loadings[obligor, k] for k, name in enumerate(factors.names)

@@ -1,14 +1,14 @@
-"""What a report is about: one or more runs or studies, each with a name."""
+"""What a report is about: one or more runs, studies or comparisons, each with a name."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from creditais.analysis import Run, Study
+from creditais.analysis import Comparison, Run, Study
 from creditais.errors import InputError
 
-Result = Run | Study
+Result = Run | Study | Comparison
 Results = Result | Iterable[Result]
 Names = str | Sequence[str] | None
 
@@ -19,9 +19,13 @@ class Subject(NamedTuple):
     prefix: str  # keeps the names of its figures apart from those of the other subjects
 
     @property
+    def has_tail(self) -> bool:
+        return not isinstance(self.result, Comparison)
+
+    @property
     def measures(self) -> list[dict[str, Any]]:
         """A run's figures, or those that were asked of a study, from its long reference run."""
-        if isinstance(self.result, Run):
+        if not isinstance(self.result, Study):
             return self.result.measures
         asked = (None, *self.result.request.thresholds)
         return [row for row in self.result.reference if row.get("threshold") in asked]
@@ -31,7 +35,10 @@ def subjects_of(results: Results, names: Names) -> list[Subject]:
     chosen = _checked(results)
     if names is None:
         names = _default_names(chosen)
-    titles = [names] if isinstance(names, str) else [str(name) for name in names]
+    titles = [
+        str(name)
+        for name in ([names] if isinstance(names, str) or not isinstance(names, Iterable) else names)
+    ]
     if len(titles) != len(chosen):
         raise InputError(
             f"The names {titles!r} do not match the number of runs and studies, which is {len(chosen)}. "
@@ -49,18 +56,23 @@ def _checked(results: Any) -> list[Result]:
     if not chosen:
         raise InputError("The list of results is empty. Give at least one run or study.")
     for result in chosen:
-        if not isinstance(result, Run | Study):
+        if not isinstance(result, Result):
             raise InputError(
-                f"{result!r:.80} is neither a run nor a study. "
-                "Give what simulate, study, load_run or load_study returns."
+                f"{result!r:.80} among the results is neither a run nor a study nor a comparison. "
+                "Give what simulate, study or compare returns."
             )
     return chosen
 
 
 def _default_names(results: list[Result]) -> list[str]:
-    """The names of the books, and the method too where a book comes twice."""
-    books = [_book_name(result.book.source) for result in results]
-    kinds = [result.method if isinstance(result, Run) else "study" for result in results]
+    """The names of the books, and the label or the method too where a book comes twice."""
+    books = [_book_name(result.book.source) + ", stressed" * result.book.is_stressed for result in results]
+    for place, result in enumerate(results):
+        if isinstance(result, Comparison):
+            old = _book_name(result.old.source)
+            is_added = result.book.source.startswith(f"{result.old.source} with ")
+            books[place] = f"{old} with new deals" if is_added else f"From {old} to {books[place]}"
+    kinds = [x.book.label or ("study" if isinstance(x, Study) else x.settings.method) for x in results]
     counts = Counter(books)
     return [book if counts[book] == 1 else f"{book}, {kind}" for book, kind in zip(books, kinds, strict=True)]
 

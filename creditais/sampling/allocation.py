@@ -6,6 +6,8 @@ the cell causes, which is Neyman's allocation.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ _NEIGHBOURING = 0.15  # spread thinly around the cells that the pilots favour
 _BANDS = 0.25  # of the broad ones, where there are bands
 # A quantile is harder to pin down than a mean, and the precision that is asked for binds it first.
 _PRIORITY = {"var": 1.0, "threshold": 1.0, "es": 0.4, "ubsr": 0.3}
+_TO_PRECISION = {"es": 0.1, "ubsr": 0.08}  # there the VaR alone decides how long a run takes
 _DEPTHS = 1e-7, 0.05  # of a tail, between which its priority falls as the fourth root
 _UNSTRATIFIED = 0.02  # the share of a payoff's square that stays as variance, since cells have few points
 _TRUSTED = 5  # effective scenarios, at which half of the mass follows the pilots
@@ -62,10 +65,12 @@ def with_plain_share(slabs: Slabs, mass: Floats) -> Floats:
     return mass
 
 
-def payoffs(sample: WeightedSample, request: Request) -> tuple[Floats, Floats, float]:
+def payoffs(sample: WeightedSample, request: Request, to_precision: bool) -> tuple[Floats, Floats, float]:
     """For each measure, the function of the loss whose mean decides its error; the priorities; and the
     effective number of scenarios behind the measure that is seen least."""
-    rows = _payoff_rows(sample, request)
+    rows = _payoff_rows(
+        sample, request, _PRIORITY | (_TO_PRECISION if to_precision and request.alpha else {})
+    )
     seen = [
         (priority, row / row.max()) for priority, row in rows if np.isfinite(row).all() and np.ptp(row) > 0
     ]
@@ -78,23 +83,25 @@ def payoffs(sample: WeightedSample, request: Request) -> tuple[Floats, Floats, f
     return table, priorities, float(effective.min(initial=np.inf)) if len(seen) == len(rows) else 0.0
 
 
-def _payoff_rows(sample: WeightedSample, request: Request) -> list[tuple[float, Floats]]:
+def _payoff_rows(
+    sample: WeightedSample, request: Request, priority: dict[str, float]
+) -> list[tuple[float, Floats]]:
     losses, (floor, ceiling), rows = sample.losses, sample.support, []
     for alpha in request.alpha:
         var = float(np.nan_to_num(sample.var(alpha).value, nan=losses.max()))
         reached = losses >= var
         # An atom at the VaR matters unless the level lies deep inside it.
         if var > floor and (var == ceiling or sample.weights @ reached < 2 * (1 - alpha) * len(losses)):
-            rows.append((_PRIORITY["var"], 0.5 * reached + 0.5 * (losses > var)))
+            rows.append((priority["var"], 0.5 * reached + 0.5 * (losses > var)))
         elif var < ceiling:
-            rows.append((_PRIORITY["var"], 1.0 * (losses > var)))
+            rows.append((priority["var"], 1.0 * (losses > var)))
         if var < ceiling:
-            rows.append((_PRIORITY["es"], np.maximum(losses - var, 0)))
-    rows += [(_PRIORITY["threshold"], 1.0 * (losses > x)) for x in request.thresholds if floor <= x < ceiling]
+            rows.append((priority["es"], np.maximum(losses - var, 0)))
+    rows += [(priority["threshold"], 1.0 * (losses > x)) for x in request.thresholds if floor <= x < ceiling]
     for spec in request.ubsr:
         shortfall = Shortfall.parse(spec, sample.unit)
         values = shortfall.value((losses - sample.ubsr(shortfall).value) / shortfall.unit)
-        rows.append((_PRIORITY["ubsr"], values - values.min()))
+        rows.append((priority["ubsr"], values - values.min()))
     return rows
 
 
@@ -148,9 +155,17 @@ class PilotSample:
 
     def _by_cell(self, mass: Floats, terms: Floats) -> Floats:
         """Split terms of a variance, over the density, among the cells that could have drawn them."""
-        by_twist = self.ratios * terms
-        sums = [[np.bincount(bins, row, BINS) for row in by_twist] for bins in self.bins]
-        return np.asarray(np.array(sums) * mass / self.slabs.natural[:, None])
+        sums = (self._membership @ (self.ratios * terms).T).reshape(len(mass), BINS, -1).swapaxes(1, 2)
+        return np.asarray(sums * mass / self.slabs.natural[:, None])
+
+    @cached_property
+    def _membership(self) -> Any:
+        """By bin of each ray and by scenario, whether it lies there."""
+        from scipy import sparse  # slow to import
+
+        rays, count = self.bins.shape
+        rows = (self.bins + BINS * np.arange(rays)[:, None]).T.ravel()
+        return sparse.csc_array((np.ones(len(rows)), rows, rays * np.arange(count + 1)), (rays * BINS, count))
 
     @property
     def _residual_squares(self) -> Floats:

@@ -15,10 +15,12 @@ from creditais.sampling.streams import Stream
 _LONGEST_LEARNING = 10_000  # scenarios; after that the average of the shift hardly moves
 
 
-def make_plan(problem: Problem, settings: Settings) -> Plan:
-    if settings.method == "crude" or problem.is_certain:
+def make_plan(problem: Problem, settings: Settings, also: Problem | None = None) -> Plan:
+    """Under ``auto``, the plan ``also`` serves the tail of a second book with the same obligors."""
+    uncertain = [x for x in (also, problem) if x is not None and not x.is_certain]
+    if settings.method == "crude" or not uncertain:
         return Plan(Shifted(np.zeros((1, problem.units.copula.dimension))))
-    return (_ais if settings.method == "ais" else auto_plan)(problem, settings)
+    return _ais(uncertain[-1], settings) if settings.method == "ais" else auto_plan(uncertain, settings)
 
 
 def _ais(problem: Problem, settings: Settings) -> Plan:

@@ -10,6 +10,7 @@ from creditais.sampling.pooling_error import Pooling
 from creditais.sampling.problem import Problem
 from creditais.sampling.proposal import Proposal, Source
 from creditais.sampling.streams import Stream
+from creditais.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,4 +26,7 @@ class Plan:
     pooling: Pooling | None = None
 
     def source(self, problem: Problem, stream: Stream) -> Source:
-        return Source(problem.simulator(self.pooling and self.pooling.pooled), self.proposal, stream)
+        return Source(self.simulator(problem), self.proposal, stream)
+
+    def simulator(self, problem: Problem) -> Simulator:
+        return problem.simulator(None if self.pooling is None else self.pooling.pooled)

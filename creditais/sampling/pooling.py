@@ -11,12 +11,10 @@ from creditais.portfolio.steps import has_random_lgd
 from creditais.sampling.problem import Problem
 from creditais.sampling.settings import Settings
 from creditais.simulator import Units
-from creditais.simulator.pool import candidates, lattice_spacing
+from creditais.simulator.pool import lattice_spacing
 
 ALLOWED = 0.2  # of an interval's half-width
-_ES_NARROWER = (
-    8  # the interval of an ES is up to so many times narrower than the precision, which binds the VaR
-)
+_ES_NARROWER = 8  # the most by which the interval of an ES is narrower than that of the VaR
 _USUAL_PRECISION = 0.4  # over the root of the number of scenarios, as on the sample books
 # A pooled name is at most this share of the pool's own tail length, so that its contribution is good to 0.3%.
 _LARGEST_NAME = 0.25
@@ -25,14 +23,14 @@ _FEWEST_NAMES, _LEAST_SHARE = 100, 0.25  # a smaller pool saves less than its ta
 _NUDGE = 0.1  # standard deviations, over which the rise of the mean loss is taken
 
 
-def choose_pool(problem: Problem, settings: Settings, caution: float) -> Array | None:
+def choose_pool(problem: Problem, settings: Settings, caution: float) -> Array:
     """Whether each obligor is pooled. The fourth cumulant is ``caution`` times below what seems safe."""
     units, approximation = problem.units, problem.approximation
-    fit = np.flatnonzero(candidates(units)[0].factor >= 0)
+    fit, pooled = np.flatnonzero(problem.may_pool), np.zeros(units.book.obligors, bool)
     precision = settings.precision or _USUAL_PRECISION / np.sqrt(settings.budget)
     half_width = precision * abs(approximation.loss_at(approximation.reach[0]))
     if len(fit) < _FEWEST_NAMES or _spacing(units) > 2 * half_width:
-        return None
+        return pooled
     size, variance, rise = (values[fit] for values in _in_the_tail(problem))
     order = np.argsort(size, kind="stable")
     size, variance, rise = size[order], variance[order], np.cumsum(rise[order])
@@ -41,10 +39,8 @@ def choose_pool(problem: Problem, settings: Settings, caution: float) -> Array |
     # The first cumulant that is left out moves a quantile of a smooth tail by κ₄ / (24 length³).
     safe = np.minimum(24 * length**3 * ALLOWED * half_width / _ES_NARROWER, _MOST_KURTOSIS * variance**2)
     count = 1 + np.flatnonzero((caution * fourth <= safe) & (size <= _LARGEST_NAME * length)).max(initial=-1)
-    if count < max(_FEWEST_NAMES, _LEAST_SHARE * units.book.obligors) or not variance[count - 1] > 0:
-        return None
-    pooled = np.zeros(units.book.obligors, bool)
-    pooled[fit[order[:count]]] = True
+    if count >= max(_FEWEST_NAMES, _LEAST_SHARE * units.book.obligors) and variance[count - 1] > 0:
+        pooled[fit[order[:count]]] = True
     return pooled
 
 
@@ -68,8 +64,6 @@ def _in_the_tail(problem: Problem) -> tuple[Floats, Floats, Floats]:
 
 def _spacing(units: Units) -> float:
     """On a lattice that is coarser than the precision, the least error could move a VaR by a whole step."""
-    return (
-        0.0
-        if has_random_lgd(units.book).any()
-        else lattice_spacing(units, np.ones(units.book.obligors, bool))
-    )
+    if has_random_lgd(units.book).any():
+        return 0.0
+    return lattice_spacing(units, np.ones(units.book.obligors, bool))

@@ -52,9 +52,8 @@ class Pooling:
     def relative_error(self, sample: WeightedSample, request: Request) -> float:
         """The largest of any VaR and ES."""
         shares = [0.0]
-        for _, alpha in _levels(
-            sample, replace(request, thresholds=(), ubsr=()) if request.alpha else request
-        ):
+        asked = replace(request, thresholds=(), ubsr=()) if request.alpha else request
+        for _, alpha in _levels(sample, asked):
             figures = sample.var(alpha).value, sample.es(alpha).value
             shares += [e / abs(x) if x else np.inf for e, x in zip(self.errors(alpha), figures, strict=True)]
         return float(np.max(shares))

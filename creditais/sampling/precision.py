@@ -1,7 +1,8 @@
 """When a run has the precision that was asked for, and how far it should go before it looks again.
 
-A rule that looks often stops just when the error seems small. So each round is planned to pass the target by
-a margin, and nearly all runs stop at the first round that was meant to be the last.
+A rule that looks often stops just when the error seems small. So a short round is planned to pass the target
+by a margin. A long one aims at the target itself: the errors of two long rounds share most of their
+scenarios, so one more look changes the coverage little and saves a quarter of the time.
 """
 
 import math
@@ -16,7 +17,8 @@ from creditais.sampling.unseen import unseen_warnings
 
 FIRST_ROUND = 8192  # 256 for each replicate: with fewer, their means are too far from normal
 # Factors on the number of scenarios. The margin is one standard error of a variance from 32 replicates.
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.2, 8.0
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.15, 8.0
+_SHORT = 2**17  # scenarios, a fraction of a second, past which there is no margin
 _DOUBT_GROWTH = 4.0  # while a level has a warning
 _TWO_LOSSES = 2**18  # scenarios that are spent on choosing between two neighbouring values of a VaR
 _PATIENCE = 1_000_000  # scenarios that are spent on a tail that is hardly seen
@@ -35,9 +37,11 @@ class Width(NamedTuple):
     is_flat: bool = False
 
 
-def next_size(problem: Problem, sample: WeightedSample, precision: float, cap: int) -> int | None:
-    """The sample size at which to look again, or None if this one will do or no allowed one would."""
+def next_size(problem: Problem, sample: WeightedSample, precision: float | None, cap: int) -> int:
+    """The sample size at which to look again: the present one if that will do, or no allowed one would."""
     size, request = sample.losses.size, problem.request
+    if precision is None:
+        return size
     widths = half_widths(sample, request)
     if size >= _PATIENCE:  # what cannot be reached is not pursued
         widths = [w for w in widths if size * (w.value / precision) ** 2 < _HOPELESS[w.is_quantile] * cap]
@@ -45,7 +49,7 @@ def next_size(problem: Problem, sample: WeightedSample, precision: float, cap: i
     if wanted <= size and size < _PATIENCE and _is_doubtful(problem, sample):
         wanted = _DOUBT_GROWTH * size
     if wanted <= size:
-        return None
+        return size
     return math.ceil(min(max(wanted, _LEAST_GROWTH * size), _MOST_GROWTH * size) / 1024) * 1024
 
 
@@ -102,7 +106,8 @@ def precision_warnings(sample: WeightedSample, request: Request, precision: floa
 def _needed(width: Width, size: int, precision: float) -> float:
     if width.value <= precision:
         return size
-    needed = _MARGIN * size * min(width.value / precision, 1e6) ** 2
+    needed = size * min(width.value / precision, 1e6) ** 2
+    needed = max(needed, min(_MARGIN * needed, _SHORT))
     return needed if width.either is None else min(needed, _TWO_LOSSES)
 
 

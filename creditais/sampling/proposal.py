@@ -1,5 +1,6 @@
 """The one interface of every sampling distribution, and how scenarios get their losses and weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -79,20 +80,28 @@ class Source:
         self, start: int, stop: int, chosen: Ints | slice = slice(None), details: bool = False
     ) -> Batch:
         """Simulate a range of scenarios, or those at the ``chosen`` places in it."""
-        z, twist, density = (values[..., chosen] for values in self.proposal.draw(self.stream, start, stop))
-        scenarios = Scenarios(self.stream.key, np.arange(start, stop)[chosen], z, twist)
+        z, twist, density = self.proposal.draw(self.stream, start, stop)
+        draws = Draws(z[:, chosen], twist[chosen], density[:, chosen])
+        return self.simulate(np.arange(start, stop)[chosen], draws, details)
+
+    def simulate(self, numbers: Ints, draws: Draws, details: bool = False) -> Batch:
+        scenarios = Scenarios(self.stream.key, numbers, draws.z, draws.twist)
         outcome = self.simulator.simulate(scenarios, details)
-        ratios = likelihood_ratios(outcome.log_ratios)
-        return Batch(scenarios, outcome, 1 / np.einsum("ts,ts->s", density, ratios), ratios, density)
+        ratios = likelihood_ratios(outcome.log_ratios[: len(draws.density)])
+        weights = self.base.units.copula.weights(draws.z) / np.einsum("ts,ts->s", draws.density, ratios)
+        return Batch(scenarios, outcome, weights, ratios, draws.density)
 
 
 def likelihood_ratios(logs: Floats) -> Floats:
-    return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    ratios: Floats = np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    return ratios
 
 
-def weighted_losses(source: Source, span: tuple[int, int]) -> tuple[Floats, Floats]:
-    batch = source.batch(*span)
-    return batch.losses, batch.weights
+def weighted_losses(sources: Sequence[Source], span: tuple[int, int]) -> list[Floats]:
+    """The losses and then the weights of each source in turn. All have one proposal and one stream."""
+    draws = sources[0].proposal.draw(sources[0].stream, *span)
+    batches = (source.simulate(np.arange(*span), draws) for source in sources)
+    return [values for batch in batches for values in (batch.losses, batch.weights)]
 
 
 def spans(start: int, stop: int, size: int) -> list[tuple[int, int]]:

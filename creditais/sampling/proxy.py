@@ -41,12 +41,9 @@ class Proxy:
         offset = float(units.floors.sum() + model.amount[model.chance > 0.5].sum())
         model = model.select(steps[kept])
         sign = np.where(model.chance > 0.5, -1.0, 1.0)
-        turned = {
-            "amount": sign * model.amount,
-            "threshold": sign * model.threshold,
-            "slopes": (sign * model.slopes.T).T,
-        }
-        return cls(replace(model, chance=rarer[steps[kept]], **turned), count[kept] * stands_for, offset)
+        amount, threshold, slopes = ((sign * x.T).T for x in (model.amount, model.threshold, model.slopes))
+        model = replace(model, chance=rarer[steps[kept]], amount=amount, threshold=threshold, slopes=slopes)
+        return cls(model, count[kept] * stands_for, offset)
 
     @property
     def stake(self) -> Floats:

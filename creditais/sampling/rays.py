@@ -12,15 +12,9 @@ from creditais.sampling.proxy import Proxy
 from creditais.simulator.copula import scale_at
 
 MOST_RAYS = 64  # each costs every scenario a look-up
-_SAME, _CLOSE = (
-    0.98,
-    0.9,
-)  # cosines from which two maxima are one, and from which one ray serves two directions
+_SAME, _CLOSE = 0.98, 0.9  # cosines from which two maxima are one, and one ray serves two directions
 _FARTHEST = 9.0  # nothing that matters is rarer
-_CLIMBS, _STRIDE = (
-    12,
-    1.5,
-)  # steps uphill, and each one's length beside a unit vector: they halve an angle or more
+_CLIMBS, _STRIDE = 12, 1.5  # steps uphill, and their length beside a unit vector: each halves an angle
 _DEEPER = 1.5  # modes are also sought this much farther out, where faint ones show
 _BISECTIONS = 8  # give a distance to a third of a bin
 # A point gets a ray if it lies this far before the well-sampled part of every ray, and would cause more than

@@ -45,7 +45,9 @@ class Tuning:
             value = getattr(self, name)
             if name in ("components", "batch_size") and value is not None:
                 object.__setattr__(self, name, whole(value, name, 1, 10_000))
-            elif name != "raw_gradient" and value is not None:
+            elif name == "raw_gradient":
+                object.__setattr__(self, name, flag(value, name))
+            elif value is not None:
                 object.__setattr__(self, name, _within(value, name, *limits.get(name, (-math.inf, math.inf))))
         if self.q1 is not None and self.q2 is not None and self.q1 > self.q2:
             raise InputError(
@@ -80,7 +82,9 @@ def checked_settings(
     tuning: Tuning | None = None,
     pooling: bool = True,
 ) -> Settings:
-    if method not in METHODS:
+    if not isinstance(tuning, Tuning | None):
+        raise InputError(f"tuning is {tuning!r:.60}. Give a creditais.Tuning.")
+    if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
     if samples is not None and precision is not None:
         raise InputError(

@@ -7,7 +7,7 @@ Sobol coordinate runs through all cells in order, so each gets its due number of
 The last rays may be *bands*, whose bins all lie between two close values of the factor.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -23,6 +23,7 @@ from creditais.simulator.copula import coordinate_of, scale_at
 
 # In standard deviations. Over one bin the density at a VaR falls by a quarter; the outer two bins are open.
 _FIRST_EDGE, _BIN_WIDTH, BINS = -4.0, 0.1, 162
+_OFF_THE_EDGE = 1e-6  # of a bin, so that rounding takes no scenario into the next
 CENTRES = _FIRST_EDGE + _BIN_WIDTH * (np.arange(BINS) - 0.5)
 
 
@@ -82,9 +83,8 @@ class Slabs:
     def _edges(self) -> tuple[Floats, Floats]:
         """The first edge and the width of the bins, a row for each ray."""
         (low, high), plain = self.bands.T, np.ones(self.first_band)
-        return np.r_[_FIRST_EDGE * plain, low][:, None], np.r_[_BIN_WIDTH * plain, (high - low) / (BINS - 2)][
-            :, None
-        ]
+        first, width = np.r_[_FIRST_EDGE * plain, low], np.r_[_BIN_WIDTH * plain, (high - low) / (BINS - 2)]
+        return first[:, None], width[:, None]
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -122,12 +122,27 @@ class Stratified:
         uniform = points[0] * self._ends[-1]
         cell = np.searchsorted(self._ends, uniform)
         ray, twist, bin_ = np.unravel_index(cell, self.mass.shape)
-        depth = np.clip(
-            (self._ends[cell] - uniform) / self.mass.ravel()[cell], 1e-6, 1 - 1e-6
-        )  # off the edges
-        z = self.slabs.placed(z, ray, bin_, depth)
+        depth = (self._ends[cell] - uniform) / self.mass.ravel()[cell]
+        z = self.slabs.placed(z, ray, bin_, depth.clip(_OFF_THE_EDGE, 1 - _OFF_THE_EDGE))
         return Draws(z, twist, self.slabs.density(self.mass, self.slabs.bins(z)))
 
     @cached_property
     def _ends(self) -> Floats:
         return np.cumsum(self.mass)
+
+
+def mixture(first: Stratified, second: Stratified) -> Stratified:
+    """Half of the scenarios from each, with the rays and the twists of both."""
+    parts, twisting = (first, second), first.twisting or second.twisting
+    mass, own = (
+        np.pad(first.mass, ((0, len(second.mass)), (0, second.mass.shape[1] - 1), (0, 0))),
+        len(first.mass),
+    )
+    mass[own:, 0], mass[own:, first.mass.shape[1] :] = second.mass[:, 0], second.mass[:, 1:]
+    if first.twisting and second.twisting:
+        units = np.union1d(first.twisting.units, second.twisting.units)
+        twisting = Twisting(units, np.hstack([first.twisting.of(units), second.twisting.of(units)]))
+    is_band = np.concatenate([np.arange(len(part.mass)) >= part.slabs.first_band for part in parts])
+    order, rays = np.argsort(is_band, kind="stable"), np.vstack([part.slabs.rays for part in parts])
+    slabs = replace(second.slabs, rays=rays[order], bands=np.vstack([part.slabs.bands for part in parts]))
+    return Stratified(slabs, mass[order] / 2, twisting)

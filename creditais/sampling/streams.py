@@ -8,7 +8,7 @@ import numpy as np
 from creditais.arrays import Array, Floats
 from creditais.simulator.noise import KEY_WORDS
 
-MAIN, LEARNING, PILOT = 0, 1, 2  # further pilots count up from PILOT
+MAIN, LEARNING, PILOT, FACTORS, RESAMPLING = 0, 1, 2, 4, 5  # the second pilot follows the first
 _PAGE = 2048  # scenarios whose normals come from one generator
 _KERNEL, _NORMALS, _SCRAMBLES, _CHILDREN = range(4)
 
@@ -35,11 +35,13 @@ class Stream:
         pages = [_page(self, dimension, page) for page in range(start // _PAGE, -(-stop // _PAGE))]
         return (np.hstack(pages) if pages[1:] else pages[0])[:, start % _PAGE :][:, : stop - start]
 
+    def generator(self, page: int = 0) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(self._sequence(_NORMALS, page)))
+
     def _sequence(self, *labels: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(self.purpose, *labels))
 
 
 @lru_cache(maxsize=4)  # learning asks for one page in many small batches
 def _page(stream: Stream, dimension: int, page: int) -> Floats:
-    generator = np.random.Generator(np.random.PCG64(stream._sequence(_NORMALS, page)))
-    return generator.standard_normal((dimension, _PAGE))
+    return stream.generator(page).standard_normal((dimension, _PAGE))

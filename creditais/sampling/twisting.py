@@ -40,8 +40,8 @@ _SUREST, _LEAST_RISE, _LEAST_FALL = 2.5, 1.0, 4.0
 _MOST_SHIFT, _MOST_RARE_SHIFT = 10.5, 28.0
 _RARE = 0.7  # names that together default less often than this share of the tail cannot decide its quantile
 # A twisted name costs three plain ones. Past this many, the least twisted are left plain, as far as that
-# takes no more than this from any twist's log-likelihood: the variance then rises by about twice as much.
-_ALWAYS_TWISTED, _DISPENSABLE = 512, 0.04
+# takes no more than this from any twist's log-likelihood: the variance then rises by about as much.
+_ALWAYS_TWISTED, _DISPENSABLE = 256, 0.1
 # Where the mean loss is tabulated: by t, by k, and by θ in units of one over the loss's deviation.
 _ALONG = np.r_[0, 0.3, 0.6, 1, 1.5, np.arange(2, 4.1, 0.25), 4.5, 5, 6, 7, 8, 10, 12]
 _NOISE_RADII = 12 * np.linspace(0, 1, 161) ** 1.5
@@ -75,14 +75,19 @@ class Twist(NamedTuple):
 
 
 def aimed_twists(proxy: Proxy, rays: Floats, reach: tuple[float, float]) -> list[Twist]:
+    radii = np.maximum(
+        np.interp([aim.depth for aim in _AIMS], [0, 1, 2], np.take(reach, [0, 1, 1]) + _DEPTHS), 0.5
+    )
+    frontiers: dict[tuple[float, bool], list[Frontier]] = {}
     twists = []
-    for depth, factor_share, strength, by_size in _AIMS:
-        radius = max(float(np.interp(depth, [0, 1, 2], np.take(reach, [0, 1, 1]) + _DEPTHS)), 0.5)
+    for place, (radius, (_, factor_share, strength, by_size)) in enumerate(zip(radii, _AIMS, strict=True)):
         rare = _rare_stake(proxy, radius)
         others = np.where(proxy.stake > rare, 0, proxy.stake if by_size else np.sign(proxy.stake))
-        ways = [frontier(proxy, ray, np.array([radius]), others) for ray in rays[:_RAYS_TRIED]]
-        best = max(range(len(ways)), key=lambda k: (ways[k].loss[0], ways[k].along[0]))
-        along = float(ways[best].along[0]) if factor_share is None else factor_share * radius
+        if (rare, by_size) not in frontiers:
+            frontiers[rare, by_size] = [frontier(proxy, ray, radii, others) for ray in rays[:_RAYS_TRIED]]
+        ways = [(way.loss[place], way.along[place]) for way in frontiers[rare, by_size]]
+        best = ways.index(max(ways))
+        along = float(ways[best][1] if factor_share is None else factor_share * radius)
         thetas = _twisted_means(proxy, others, rays[best], along)[1]
         theta = strength * np.interp(np.sqrt(max(radius**2 - along**2, 0)), _NOISE_RADII, thetas)
         twists.append(Twist(rays[best], along, float(theta), by_size, rare))

@@ -13,7 +13,8 @@ _MISSED = 0.2  # of its probability, below which the sample has not merely been 
 def unseen_warnings(book: Portfolio, sample: WeightedSample, request: Request) -> list[str]:
     """Warn if one name's default, or one hedge's failure to pay, is missing from an ES and would move it."""
     stake, warnings = book.default_losses(), []
-    chance = np.where(stake > 0, book.pd, 1 - book.pd)
+    pd = book.stressed_chances()[:, 0]
+    chance = np.where(stake > 0, pd, 1 - pd)
     jumped = book.expected_loss + np.abs(stake) * (1 - chance)  # the mean loss then, if it is independent
     for alpha in request.alpha:
         es = sample.es(alpha)

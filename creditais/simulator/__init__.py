@@ -3,5 +3,5 @@
 from creditais.simulator.attribution import REPLICATES, Known, Payoffs
 from creditais.simulator.copula import Copula
 from creditais.simulator.model import Model
-from creditais.simulator.simulator import Outcome, Scenarios, Simulator, Twisting, loss_bounds
+from creditais.simulator.simulator import Outcome, Scenarios, Simulator, Twisting, atom_width, loss_bounds
 from creditais.simulator.units import Units

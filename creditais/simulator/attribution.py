@@ -90,7 +90,7 @@ class Attribution:
     def _loan_sums(self, part: _Part, lgds: Lgds, view: "_View", count: int) -> Array:
         """Over the first ``count`` scenarios. In the others no outcome of these units has a payoff."""
         simulator, book, units = self.simulator, self.book, self.simulator.units
-        slots, lgds = simulator.slots[part.steps], Lgds(*(column[lgds.scenario < count] for column in lgds))
+        slots, lgds = simulator.slots[part.steps], lgds.take(lgds.scenario < count)
         passed = view.passed[slots // LANES, :count] & (1 << slots % LANES).astype(np.uint8)[:, None] != 0
         own, place = passed * part.model.amount[:, None], self._places[lgds.loan]
         np.add.at(own, (part.default[place], lgds.scenario), units.book.ead[lgds.loan] * lgds.excess)
@@ -121,11 +121,9 @@ class Attribution:
 
     def _lgds_by_part(self, lgds: Lgds) -> Iterator[Lgds]:
         parts = self._part_of[lgds.loan]
-        order, ends = (
-            np.argsort(parts, kind="stable"),
-            np.cumsum(np.bincount(parts, minlength=len(self._parts))),
-        )
-        return (Lgds(*(column[order[start:stop]] for column in lgds)) for start, stop in pairwise([0, *ends]))
+        order = np.argsort(parts, kind="stable")
+        ends = np.cumsum(np.bincount(parts, minlength=len(self._parts)))
+        return (lgds.take(order[start:stop]) for start, stop in pairwise([0, *ends]))
 
     @cached_property
     def _state_losses(self) -> Floats:
@@ -178,7 +176,7 @@ class _View:
         z = known.scenarios.z[:, order]
         self.factors, self.scale = copula.factors(z).astype(np.float32), copula.scale(z).astype(np.float32)
         self.payoffs, self.excess, self.weights = payoffs, known.excess[order], known.weights[order]
-        self.replicate = known.scenarios.index[order] % REPLICATES
+        self.replicate = known.scenarios.number[order] % REPLICATES
         self.posterior = known.posterior[:, order].astype(np.float32)
         own = np.array(payoffs(self.excess))
         self.own = own.astype(np.result_type(own, np.float32))
@@ -191,7 +189,9 @@ class _View:
 
     def probabilities(self, model: Model, count: int) -> Array:
         probits = model.threshold.astype(np.float32)[:, None] * self.scale[:count]
-        return np.asarray(normal_cdf(probits + model.driven(self.factors[:, :count])))
+        probabilities: Array = normal_cdf(probits + model.driven(self.factors[:, :count]))
+        probabilities[model.chance == 0] = 0
+        return probabilities
 
     def twist_factors(self, odds: Array | None, probability: Array, passed: Array, lead: Ints) -> Array:
         """w₋ over w. ``odds`` are those of each step's unit, by twist from 0 up."""

@@ -2,9 +2,10 @@
 
 The first coordinates are the principal components of the factors, largest first, each scaled to variance 1.
 A Student-t copula adds one whose quantile is that of the χ² variable. Large values mean more defaults.
+Under a stress the first coordinates decide the stressed factors, and the components are those of the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,18 +13,47 @@ from scipy import special
 
 from creditais.arrays import Floats
 from creditais.portfolio import Portfolio
+from creditais.simulator.truncation import Truncation
 
 _SCALE_GRID = np.linspace(-14.0, 14.0, 5601)  # interpolation on it is good to about six digits
+_NUDGE = 1e-4  # standard deviations, over which a derivative is taken
 
 
 @dataclass(frozen=True, eq=False)
 class Copula:
+    """Its factors are the book's with the sign turned, so that a large one is bad."""
+
     root: Floats
     df: float | None
+    truncation: Truncation | None = None
+    probability: float = 1.0  # of the stress
 
     @classmethod
     def of(cls, book: Portfolio) -> "Copula":
-        return cls(_principal_root(book.factors.correlation), book.df)
+        correlation, stress = book.factors.correlation, book.stress
+        if stress is None:
+            return cls(_principal_root(correlation), book.df)
+        rows = [book.factors.names.index(name) for name in stress.factors]
+        truncation = Truncation.of(correlation[np.ix_(rows, rows)], -special.ndtri(stress.levels))
+        first = np.linalg.solve(truncation.lower, correlation[rows]).T
+        first[rows] = truncation.lower
+        root = np.hstack([first, _principal_root(correlation - first @ first.T)])
+        return cls(root, book.df, truncation, stress.probability)
+
+    def aligned(self, other: "Copula") -> "Copula":
+        """The same law, in the coordinates that are nearest to the other's (orthogonal Procrustes)."""
+        ours, theirs = (x.padded(max(self.components, other.components)).root for x in (self, other))
+        kept = self.stresses
+        left, _, right = np.linalg.svd(ours[:, kept:].T @ theirs[:, kept:])
+        return replace(self, root=np.hstack([ours[:, :kept], ours[:, kept:] @ left @ right]))
+
+    def padded(self, components: int) -> "Copula":
+        """With further coordinates that move nothing."""
+        return replace(self, root=np.pad(self.root, ((0, 0), (0, components - self.components))))
+
+    @property
+    def stresses(self) -> int:
+        return 0 if self.truncation is None else len(self.truncation.bounds)
 
     @property
     def components(self) -> int:
@@ -35,7 +65,23 @@ class Copula:
 
     def factors(self, z: Floats) -> Floats:
         """A row for each factor and a column for each column of z."""
-        return self.root @ z[: self.components]
+        if self.truncation is None:
+            return self.root @ z[: self.components]
+        return self.root @ np.vstack([self.truncation(z)[0], z[self.stresses : self.components]])
+
+    def weights(self, z: Floats) -> Floats:
+        """What each column of z counts with. Their mean is 1, and only several stresses make them vary."""
+        if self.truncation is None or self.stresses == 1:
+            return np.ones(z.shape[1])
+        return self.truncation(z)[1] / self.probability
+
+    def tangent(self, z: Floats) -> Floats:
+        """The derivative of the factors in each component, at one point."""
+        if self.truncation is None:
+            return self.root
+        count = self.stresses
+        u = self.truncation(z[:count, None] + _NUDGE * np.eye(count, count + 1))[0]
+        return np.hstack([self.root[:, :count] @ (u[:, :-1] - u[:, -1:]) / _NUDGE, self.root[:, count:]])
 
     def scale(self, z: Floats) -> Floats:
         """√(χ²/df) for each column of z, or 1 for the Gaussian copula."""
@@ -66,7 +112,7 @@ def _principal_root(correlation: Floats) -> Floats:
     """U√Λ without the null directions, each column signed so that its sum is not negative."""
     values, vectors = np.linalg.eigh(correlation)
     order = np.argsort(-values, kind="stable")
-    order = order[values[order] > 1e-12 * values.max()]
+    order = order[values[order] > 1e-12 * max(values.max(), 1)]
     root: Floats = vectors[:, order] * np.sqrt(values[order])
     return root * np.where(root.sum(axis=0) < 0, -1.0, 1.0)
 

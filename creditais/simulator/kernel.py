@@ -123,7 +123,7 @@ def _log_ratio(twists: Twists, row: Array, probabilities: list[Array], mask: Arr
     shift, odds = _row(twists.shift, row)[:, :, None], _row(twists.odds, row)[:, :, None]
     if twists.lead is not None:
         odds = jnp.where(shift == 0, 1, odds)
-    term = -jnp.log(math.prod(1 - p + p * odds[lane] for lane, p in enumerate(probabilities)))
+    term: Array = -jnp.log(math.prod(1 - p + p * odds[lane] for lane, p in enumerate(probabilities)))
     for lane in range(LANES):
         term = term + jnp.where(mask & 1 << lane != 0, shift[lane], 0)
     return term
@@ -135,7 +135,8 @@ def _row(table: Array, row: Array) -> Array:
 
 
 def _with_row(table: Array, values: Array, row: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(table, values, row, 0, allow_negative_indices=False)
+    updated: Array = lax.dynamic_update_index_in_dim(table, values, row, 0, allow_negative_indices=False)
+    return updated
 
 
 def _cell(table: Array, row: Array, *position: int) -> Array:

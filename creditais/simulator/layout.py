@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditais.arrays import Array, Ints, ranges
+from creditais.arrays import Array, Ints, places_in
 from creditais.simulator.model import Model
 from creditais.simulator.units import Units
 
@@ -88,9 +88,7 @@ def _places(classes: Ints) -> tuple[int, Ints]:
     counts = np.bincount(classes)
     shared = min((8, 4, 2, 1), key=lambda size: (-(-counts // size)).sum() * (size + _PROBABILITY_COST))
     padded = -(-counts // shared) * shared
-    places = np.empty_like(classes)
-    places[np.argsort(classes, kind="stable")] = ranges(np.cumsum(padded) - padded, counts)
-    return shared, places
+    return shared, (np.cumsum(padded) - padded)[classes] + places_in(classes)
 
 
 def _probits(model: Model, steps: Ints, terms: int) -> Probits:

@@ -1,6 +1,6 @@
 """Steps as probits: given z, one is passed with the probability Φ(threshold·scale + slopes·factors)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +13,15 @@ from creditais.simulator.copula import Copula
 
 # An obligor with loading 1 has no noise of its own. This stand-in avoids a division by zero.
 SMALLEST_NOISE = 1e-6
+_BY_STEP = ("obligor", "chance", "amount", "threshold", "slopes", "steepness", "sector")
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Each array has an entry for each step. ``sector`` and ``slopes`` follow the two forms of `Factors`."""
+    """Each array has an entry for each step. ``sector`` and ``slopes`` follow the two forms of `Factors`.
+
+    ``chance`` is the mean of the probability, under the book's stress if it has one.
+    """
 
     copula: Copula
     obligor: Ints
@@ -36,13 +40,12 @@ class Model:
         sector = None if factors.sector is None else factors.sector[owner]
         slopes = (factors.loadings[owner].T / noise).T
         threshold, steepness = copula.quantiles(steps.chance) / noise, np.sqrt(explained) / noise
-        return cls(copula, owner, steps.chance, steps.amounts(), threshold, slopes, steepness, sector)
+        chance = steps.chance if book.stress is None else book.stress.chances[: len(owner)]
+        return cls(copula, owner, chance, steps.amounts(), threshold, slopes, steepness, sector)
 
     def select(self, steps: Array) -> "Model":
-        arrays = self.obligor, self.chance, self.amount, self.threshold, self.slopes, self.steepness
-        obligor, chance, amount, threshold, slopes, steepness = (array[steps] for array in arrays)
-        sector = None if self.sector is None else self.sector[steps]
-        return Model(self.copula, obligor, chance, amount, threshold, slopes, steepness, sector)
+        arrays = ((name, getattr(self, name)) for name in _BY_STEP)
+        return replace(self, **{name: array[steps] for name, array in arrays if array is not None})
 
     @cached_property
     def classes(self) -> Ints:
@@ -54,9 +57,10 @@ class Model:
         """Φ⁻¹ of the probabilities, steps by columns of z. For a few steps or a few columns only."""
         return self.threshold[:, None] * self.copula.scale(z) + self.driven(self.copula.factors(z))
 
-    def driven(self, factors: Floats) -> Floats:
+    def driven(self, factors: Array) -> Floats:
         slopes = self.slopes.astype(factors.dtype, copy=False)
-        return slopes @ factors if self.sector is None else slopes[:, None] * factors[self.sector]
+        driven: Floats = slopes @ factors if self.sector is None else slopes[:, None] * factors[self.sector]
+        return driven
 
     def driven_at(self, steps: Ints, factors: Floats, columns: Ints) -> Floats:
         """`driven` for pairs of a step and a column."""
@@ -66,19 +70,25 @@ class Model:
 
     def probabilities_along(self, ray: Floats, along: float) -> Floats:
         """The probabilities given only the coordinate along a ray. Rough for a t copula."""
-        with_ray = self.driven(self.copula.root @ ray[: self.copula.components, None])[:, 0]
-        across = np.maximum(self.steepness**2 - with_ray**2, 0)
+        tangent = self.copula.tangent(along * ray)
+        with_ray = self.driven(tangent @ ray[: self.copula.components, None])[:, 0]
+        variance = (self.driven(tangent) ** 2).sum(axis=1) if self.copula.stresses else self.steepness**2
+        across = np.maximum(variance - with_ray**2, 0)
         probabilities: Floats = special.ndtr(self.probits(along * ray[:, None])[:, 0] / np.sqrt(1 + across))
         return probabilities.clip(1e-30, 1 - 1e-12)
 
     def directions(self) -> Floats:
-        """A row for each step: the gradient of its probit in the principal components."""
-        return self.driven(self.copula.root)
+        """A row for each step: the gradient of its probit in the components, at 0."""
+        return self.driven(self.copula.tangent(np.zeros(self.copula.components)))
 
     def pull_back(self, z: Floats, weights: Floats) -> Floats:
         """The gradient in z of a weighted sum of the probits, for each column of z and of the weights."""
         copula = self.copula
-        gradient = self.directions().T @ weights
+        if copula.stresses:
+            pulls = zip(z.T, weights.T @ self.driven(np.eye(len(copula.root))), strict=True)
+            gradient = np.column_stack([pull @ copula.tangent(point) for point, pull in pulls])
+        else:
+            gradient = self.directions().T @ weights
         if copula.df is None:
             return gradient
         rate = (copula.scale(z + 0.01) - copula.scale(z - 0.01)) / 0.02

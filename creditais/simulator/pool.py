@@ -17,6 +17,7 @@ from creditais.simulator.units import Units
 
 # A steeper probability would need too many nodes. This slope belongs to an asset correlation of 0.8.
 _STEEPEST = 2.0
+_RAREST_STRESS = 1e-10  # under a rarer one, the tail of the factors lies past the end of the tables
 _FEWEST_ALIKE = 8  # names of one direction: a look-up in their table costs about as much as drawing so many
 # Cells along an axis. A plane in each cell leaves an error of mean 0 and of about 3e-5 of the loss. With two
 # axes the cells are wider, the more so the more tables there are for their errors to average over.
@@ -30,6 +31,7 @@ def candidates(units: Units) -> tuple[Members, Floats]:
     book, model = units.book, units.model
     defaults = slice(None, None, units.depth)
     slope, fit = model.steepness[defaults], model.steepness[defaults] <= _STEEPEST
+    fit &= units.copula.probability > _RAREST_STRESS
     if book.link is not None:  # the members of a unit are not independent
         fit &= np.bincount(book.link)[book.link] == 1
     if model.sector is not None:

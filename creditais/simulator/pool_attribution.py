@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from creditais.arrays import Array, Floats, Ints, ranges
+from creditais.arrays import Array, Floats, Ints, places_in
 from creditais.portfolio import Portfolio
 from creditais.portfolio.steps import mean_steps_of
-from creditais.simulator.attribution import REPLICATES, Known, Payoffs
+from creditais.simulator.attribution import REPLICATES
 from creditais.simulator.cumulants import by_factor, pooled_classes
 from creditais.simulator.grid import Grid
 from creditais.simulator.pool import Pool
-from creditais.simulator.simulator import Simulator
+from creditais.simulator.simulator import Scenarios, Simulator
 
 _CHUNK = 2**18  # probabilities at a time
 _TWO_AXES = 0.5  # of the tables' nodes along each: a share needs four digits, not seven
@@ -35,27 +35,24 @@ class PoolAttribution:
             float(np.abs(members.slope[members.factor >= 0]).max()), df, 1 if df is None else _TWO_AXES
         )
 
-    def moments(self, known: Known, payoffs: Payoffs) -> Floats:
-        """By factor, Chebyshev polynomial, order of the cumulant, payoff and replicate. They add up."""
+    def moments(self, scenarios: Scenarios, terms: Floats) -> Floats:
+        """By factor, Chebyshev polynomial, order of the cumulant, payoff and replicate. They add up.
+
+        ``terms`` has each payoff times the weights.
+        """
         pool, grid, copula = self.pool, self.grid, self.simulator.units.copula
-        terms = np.array(payoffs(known.excess)) * known.weights
         kept = np.flatnonzero(terms.any(axis=0))
-        table = _by_replicate(kept, known.scenarios.index[kept] % REPLICATES)
-        z, terms = known.scenarios.z[:, table.ravel()], terms[:, table] * (table >= 0)
+        table = _by_replicate(kept, scenarios.number[kept] % REPLICATES)
+        z, terms = scenarios.z[:, table.ravel()], terms[:, table] * (table >= 0)
         cumulants = pool.cumulants(copula, z)
         _, variance, third, _ = cumulants
         second = (z[-1] ** 2 - 1) / (2 * variance)
         first = (pool.losses(cumulants, z[-1]) / pool.unit - cumulants[0] - third * second) / variance
         orders = np.array([np.ones_like(first), first / pool.unit, second / pool.unit**2])
-        terms = (
-            (orders.reshape(3, 1, *table.shape) * terms)
-            .reshape(3 * len(terms), *table.shape)
-            .transpose(1, 2, 0)
-        )
-        of_scale = grid.scale.polynomials(z[copula.components] if copula.df else z[0]).reshape(
-            *table.shape, grid.scale.nodes, 1
-        )
-        terms = (of_scale * terms[:, :, None]).reshape(*table.shape, grid.scale.nodes * terms.shape[2])
+        terms = (orders.reshape(3, 1, *table.shape) * terms).reshape(3 * len(terms), *table.shape)
+        of_scale = grid.scale.polynomials(z[copula.components if copula.df else 0].reshape(table.shape))
+        terms = of_scale[..., None] * terms.transpose(1, 2, 0)[:, :, None]
+        terms = terms.reshape(*table.shape, terms.shape[2] * terms.shape[3])
         moments = np.empty((len(pool.directions), REPLICATES, grid.factor.nodes, terms.shape[2]))
         for factor, values in enumerate(pool.directions @ copula.factors(z)):
             moments[factor] = grid.factor.polynomials(values.reshape(table.shape)).swapaxes(1, 2) @ terms
@@ -83,9 +80,8 @@ class PoolAttribution:
                 sums[groups] += (by_group @ nodes[factor, order]).reshape(-1, *sums.shape[1:])
         pooled = np.flatnonzero((members.factor[book.obligor] >= 0) & (steps.floor != 0))
         groups, row = np.unique(group[pooled], return_inverse=True)
-        sums[groups] += np.bincount(row, steps.floor[pooled])[:, None, None] * nodes[0, 0].sum(
-            axis=0
-        ).reshape(sums.shape[1:])
+        masses = nodes[0, 0].sum(axis=0).reshape(sums.shape[1:])
+        sums[groups] += np.bincount(row, steps.floor[pooled])[:, None, None] * masses
 
     def _jumps(self, loan: Ints, step: Ints) -> Floats:
         """What a term's unit loses more when the term is lost. A loan that loses much counts for more."""
@@ -105,7 +101,6 @@ class PoolAttribution:
 
 def _by_replicate(columns: Ints, replicate: Ints) -> Ints:
     """A row of columns for each replicate, padded with −1."""
-    counts, order = np.bincount(replicate, minlength=REPLICATES), np.argsort(replicate, kind="stable")
-    table = np.full((REPLICATES, counts.max()), -1)
-    table[replicate[order], ranges(0 * counts, counts)] = columns[order]
+    table = np.full((REPLICATES, np.bincount(replicate, minlength=1).max()), -1)
+    table[replicate, places_in(replicate)] = columns
     return table

@@ -24,15 +24,21 @@ class Twisting(NamedTuple):
     units: Ints
     shifts: Array
 
+    def of(self, units: Ints) -> Array:
+        """The shifts of any ascending units among which ours are."""
+        shifts = np.zeros((len(units), self.shifts.shape[1]), np.float32)
+        shifts[np.searchsorted(units, self.units)] = self.shifts
+        return shifts
+
 
 class Scenarios(NamedTuple):
     """A column of z for each scenario; its last row is the pool's normal if there is a pool.
 
-    With the key, ``index`` decides the units' own noise.
+    With the key, its ``number`` decides the units' own noise.
     """
 
     key: Array
-    index: Ints
+    number: Ints
     z: Floats
     twist: Ints
 
@@ -43,6 +49,9 @@ class Lgds(NamedTuple):
     loan: Ints
     scenario: Ints
     excess: Floats
+
+    def take(self, rows: Array) -> "Lgds":
+        return Lgds(self.loan[rows], self.scenario[rows], self.excess[rows])
 
 
 NO_LGDS = Lgds(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
@@ -71,7 +80,8 @@ class Simulator:
         return cls(severities, None if pooled is None else Pool.of(severities, pooled))
 
     def twisted(self, twisting: Twisting | None) -> "Simulator":
-        return self if twisting is self.twisting else replace(self, twisting=twisting)
+        """One that is twisted already also serves scenarios without a twist."""
+        return self if twisting is None or twisting is self.twisting else replace(self, twisting=twisting)
 
     @cached_property
     def narrow(self) -> "Simulator":
@@ -124,7 +134,7 @@ class Simulator:
         return table[np.where(twisted, slots, -1)] if twisted.any() else None
 
     def simulate(self, scenarios: Scenarios, details: bool = False) -> Outcome:
-        size, call = len(scenarios.index), BLOCKS * self.width
+        size, call = len(scenarios.number), BLOCKS * self.width
         twists = 0 if self.twisting is None else self.twisting.shifts.shape[1]
         passed = [np.empty((len(sheet.steps), size), np.uint8) for sheet in self.sheets if details]
         outcome = Outcome(np.full(size, self._floor), np.zeros((1 + twists, size)), passed, [])
@@ -138,11 +148,24 @@ class Simulator:
             outcome.losses.clip(*self._bounds, out=outcome.losses)
         return outcome._replace(losses=np.round(outcome.losses, self._decimals))
 
+    def default_losses(self, outcome: Outcome) -> Floats:
+        """The part of each loss that comes from defaults of the drawn obligors. It needs the details."""
+        book, losses = self.units.book, np.zeros(len(outcome.losses))
+        amounts = np.zeros(len(self.units.unit) + 1)
+        amounts[: -1 : self.units.depth] = book.default_losses()
+        for sheet, passed in zip(self.sheets, outcome.passed, strict=True):
+            for lane in range(LANES):
+                rows = np.flatnonzero(amounts[sheet.steps[:, lane]])
+                losses += amounts[sheet.steps[rows, lane]] @ (passed[rows] >> lane & 1)
+        for loan, scenario, excess in outcome.lgds:
+            losses += np.bincount(scenario, book.ead[loan] * excess, len(losses))
+        return losses
+
     def _draw(self, scenarios: Scenarios, part: slice, outcome: Outcome) -> None:
         from creditais.simulator import compiled
 
         copula, z, size = self.units.copula, scenarios.z[:, part], part.stop - part.start
-        words = np.array(word_pair(scenarios.key, scenarios.index[part].astype(np.uint32)))
+        words = np.array(word_pair(scenarios.key, scenarios.number[part].astype(np.uint32)))
         given = Block(words, copula.factors(z), copula.scale(z), scenarios.twist[part])
         blocks, count = self._stacked(given), -(-size // self.width)
         for number, (page, random) in enumerate(zip(self._pages, self._random_lanes, strict=True)):
@@ -230,6 +253,11 @@ def loss_bounds(book: Portfolio) -> tuple[float, float]:
     """The range of the loss, rounded as the simulated losses are."""
     low, high = np.round(loss_range(book), _decimals(book))
     return float(low), float(high)
+
+
+def atom_width(book: Portfolio) -> float:
+    """Losses this close are one. It is ten times their rounding."""
+    return 10.0 ** (1 - _SIGNIFICANT_DIGITS) * book.exposure
 
 
 def _decimals(book: Portfolio) -> int:

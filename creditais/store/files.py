@@ -1,5 +1,6 @@
 """Writing files so that a kill or a full disk leaves either the whole new file or the old one."""
 
+import codecs
 import csv
 import errno
 import hashlib
@@ -135,16 +136,16 @@ def write_text(path: Path, text: str) -> None:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table for spreadsheets.
 
-    Text that they would run as a formula gets a leading apostrophe. The byte-order mark tells Excel that the
-    file is UTF-8.
+    Text that they would run as a formula gets a leading apostrophe. A byte-order mark tells Excel that the
+    file is UTF-8. One of plain ASCII gets none, since scripts would take it for a part of the first header.
     """
-    with (
-        replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+    with replacing(path) as temporary:
+        with temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_cell, header))
+            writer.writerows(map(_cell, row) for row in rows)
+        if not (content := temporary.read_bytes()).isascii():
+            temporary.write_bytes(codecs.BOM_UTF8 + content)
 
 
 def _cell(value: Any) -> Any:

@@ -57,6 +57,10 @@ def opened(path: Path) -> Iterator[Any]:
         ) from None
 
 
+def is_hdf5(path: Path) -> bool:
+    return os.path.isfile(path) and os.access(path, os.R_OK) and bool(h5py.is_hdf5(path))
+
+
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> Tree:
     """A table as a dataset for each column. A missing cell is NaN or empty text."""
     columns = {}

@@ -97,8 +97,10 @@ class Fields:
             )
         return values
 
-    def money(self, column: int, if_empty: str, one_currency: bool) -> Floats:
-        values, units = self._parse(column, 0, if_empty, True)
+    def money(
+        self, column: int, if_empty: str | None, one_currency: bool, needed: Array | bool = True
+    ) -> Floats:
+        values, units = self._parse(column, 0, if_empty, needed)
         if one_currency:
             self._check_one_currency(column, units)
         for row in [row for unit, row in units.items() if unit in _RATE_UNITS][:1]:

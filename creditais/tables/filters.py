@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from creditais.arguments import setting
+from creditais.arguments import setting, texts_of
 from creditais.arrays import Array
 from creditais.errors import InputError
 from creditais.tables.cells import SHEET_ERROR, cell_text, fold, listed, quoted, to_cell
@@ -24,7 +24,7 @@ def parse_conditions(where: Conditions) -> dict[str, list[str]]:
             values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
             conditions[str(column)] = [cell_text(to_cell(value)) for value in values]
         return conditions
-    for condition in [where] if isinstance(where, str) else where or ():
+    for condition in texts_of(where, "where"):
         column, equals, value = (part.strip() for part in str(condition).partition("="))
         if not (column and equals):
             raise InputError(f"{setting('where')} {condition!r} must be COLUMN=VALUE, such as desk=Paris.")

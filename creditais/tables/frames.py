@@ -1,11 +1,13 @@
-"""Columns from pandas and polars frames and from mappings of arrays, without importing either library."""
+"""Columns from pandas and polars frames and from mappings of arrays, and back. Neither library is needed."""
 
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from creditais.arrays import Array
-from creditais.errors import InputError
+from creditais.errors import CreditaisError, InputError
 from creditais.tables.cells import TEXT, cell_text, quoted, to_cell
 
 
@@ -65,3 +67,14 @@ def _column(values: Any, header: str) -> Array:
         raise InputError(f"Column {quoted(header)} must hold one number or name per row: {error}.") from None
     mixed = not all(isinstance(cell, str) for cell in cells)
     return (np.array(cells, dtype=object) if mixed else text).reshape(array.shape)
+
+
+def data_frame(table: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Any:
+    """A pandas frame from columns or from rows."""
+    try:
+        pandas = import_module("pandas")
+    except ImportError:
+        raise CreditaisError("to_frame() needs pandas. Install it with: pip install pandas") from None
+    if isinstance(table, Mapping):  # pandas does not know NumPy's strings of any length
+        table = {key: x.tolist() if x.dtype == TEXT else x for key, x in table.items()}
+    return pandas.DataFrame(table)

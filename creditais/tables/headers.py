@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from creditais.arguments import setting
+from creditais.arguments import setting, texts_of
 from creditais.errors import InputError
 from creditais.tables.cells import fold, listed, quoted
 from creditais.tables.numerals import CURRENCY_CODES
@@ -152,7 +152,7 @@ def parse_choices(choices: Choices, roles: Sequence[str]) -> dict[str, str]:
     if isinstance(choices, Mapping):
         choices = [f"{role}={header or ''}" for role, header in choices.items()]
     chosen: dict[str, str] = {}
-    for choice in [choices] if isinstance(choices, str) else choices or ():
+    for choice in texts_of(choices, "columns"):
         typed, equals, header = (part.strip() for part in str(choice).partition("="))
         family, _, member = (part.strip() for part in typed.partition(":"))
         is_named = bool(member) and f"{family.lower()}:NAME" in roles

@@ -49,12 +49,14 @@ class Dialect:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{setting('decimal')} must be '.' or ',', not {self.decimal!r}.")
+        if not isinstance(self.sheet, str | None):
+            raise InputError(f"{setting('sheet')} must be the name of a sheet, not {self.sheet!r:.60}.")
         if not isinstance(self.header, bool):
             raise InputError(f"{setting('header')} must be True or False, not {self.header!r}.")
         try:
             "".encode(self.encoding or "utf-8")
             codecs.getincrementaldecoder(self.encoding or "utf-8")
-        except (LookupError, ValueError):
+        except (LookupError, ValueError, TypeError):
             raise InputError(
                 f"{setting('encoding')} {self.encoding!r} is not known. Examples are cp1250, cp1251 and "
                 f"shift_jis."

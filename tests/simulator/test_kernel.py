@@ -3,13 +3,13 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from creditais.simulator.threefry import threefry
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from creditais import Portfolio, simulate
 from creditais.simulator import Scenarios, Simulator, compiled, loss_bounds
 from creditais.simulator.severity import beta_tables
-from creditais.simulator.threefry import threefry
 from tests import books, oracle
 
 KEY = np.array([12, 34], np.uint32)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from creditais.arguments import setting
 from creditais.errors import InputError
 from creditais.portfolio.reading.options import Options
-from creditais.portfolio.roles import RATES, BookVocabulary, factor_name, meanings
+from creditais.portfolio.roles import RATES, TERMS, BookVocabulary, meanings, member_name
 from creditais.tables.cells import listed, quoted
 from creditais.tables.columns import first_texts
-from creditais.tables.headers import column_name, its_columns, read_label, the_column
+from creditais.tables.headers import Vocabulary, column_name, its_columns, read_label, the_column
 from creditais.tables.heading import YEAR
 from creditais.tables.numerals import split_numeral
 from creditais.tables.table import Table
@@ -27,23 +27,25 @@ _MEANINGS = {
 
 
 class Assignment(NamedTuple):
-    """The column of each role in use, and the factor's name of each column of loadings."""
+    """The column of each role in use, and the factor or rating of each column of loadings or values."""
 
     roles: dict[str, int]
     factors: dict[int, str]
+    values: dict[int, str]
 
     @property
     def numeric(self) -> list[int]:
-        return [*(column for role, column in self.roles.items() if role in ("ead", *RATES)), *self.factors]
+        roles = (column for role, column in self.roles.items() if role in ("ead", *RATES, *TERMS))
+        return [*roles, *self.factors, *self.values]
 
 
 def assign(table: Table, options: Options) -> Assignment:
     """Columns that lose a role to another are kept like any other column."""
     header, vocabulary = table.header, BookVocabulary(options.chosen)
-    factors = _factor_columns(table, options.chosen)
+    factors = _family_columns(table, options.chosen, "loading")
     by_name = vocabulary.chosen.values()  # a factor's column has another role only if it was given one
     free = ["" if k in factors and text not in by_name else text for k, text in enumerate(header)]
-    optional = ["rating"] * (options.ratings is None) + ["sector"] * bool(factors)
+    optional = ["rating"] * (not options.needs_ratings) + ["sector"] * bool(factors)
     _check_has_header(table, vocabulary)
     roles = vocabulary.assign(free, table.name, optional)
     for winner, loser in (("recovery", "lgd"), ("rho", "loading"), ("loading", "rho")):
@@ -54,24 +56,41 @@ def assign(table: Table, options: Options) -> Assignment:
         roles |= {"recovery": found[0]} if len(found) == 1 and "recovery" not in vocabulary.chosen else {}
     _check_needed(table, roles, options, vocabulary)
     _check_one_weight(table, roles, bool(factors))
-    for column in {*roles.values(), *factors}:
+    values = {} if options.transitions is None else _family_columns(table, options.chosen, "value")
+    if options.curves is not None:
+        roles |= _terms(table, options.chosen)
+    for column in {*roles.values(), *factors, *values}:
         header[column] = header[column] or column_name(header, column)
     _settle_rivals(table, roles, vocabulary, bool(factors))
     _warn_of_meanings(table, roles, vocabulary)
-    return Assignment(roles, factors)
+    return Assignment(roles, factors, values)
 
 
-def _factor_columns(table: Table, chosen: Mapping[str, str]) -> dict[int, str]:
-    assigned = {name: typed for role, typed in chosen.items() if (name := factor_name(role))}
-    named = {k: factor_name(text) for k, text in enumerate(table.header)}
-    factors = {k: name for k, name in named.items() if name and name not in assigned}
+def _family_columns(table: Table, chosen: Mapping[str, str], family: str) -> dict[int, str]:
+    """The NAME of each column that is called ``family:NAME``, or was given that role."""
+    assigned = {name: typed for role, typed in chosen.items() if (name := member_name(role, family))}
+    named = {k: member_name(text, family) for k, text in enumerate(table.header)}
+    found = {k: name for k, name in named.items() if name and name not in assigned}
     taken: dict[int, str] = {}
     for name, typed in filter(all, assigned.items()):
-        column = the_column(table.header, typed, table.name, setting("columns", {f"loading:{name}": typed}))
+        column = the_column(table.header, typed, table.name, setting("columns", {f"{family}:{name}": typed}))
         if taken.setdefault(column, name) != name:
-            raise InputError(f"{setting('columns')} gives {quoted(typed)} to two factors. Give each its own.")
-        table.notes.append(f"Took column {quoted(typed)} as the loadings on the factor {quoted(name)}.")
-    return dict(sorted((factors | taken).items()))
+            members = "factors" if family == "loading" else "ratings"
+            raise InputError(
+                f"{setting('columns')} gives {quoted(typed)} to two {members}. Give each its own."
+            )
+        what = "loadings on the factor" if family == "loading" else "values in the rating"
+        table.notes.append(f"Took column {quoted(typed)} as the {what} {quoted(name)}.")
+    return dict(sorted((found | taken).items()))
+
+
+def _terms(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
+    words = Vocabulary(TERMS, chosen)
+    roles = words.assign(table.header, table.name)
+    for role in TERMS:
+        if role not in roles:
+            raise words.missing(table.name, role, table.header, f", or leave out {setting('curves')}")
+    return roles
 
 
 def _check_has_header(table: Table, vocabulary: BookVocabulary) -> None:
@@ -110,9 +129,10 @@ def _check_needed(table: Table, roles: Mapping[str, int], options: Options, word
     header, name = table.header, table.name
     if "ead" not in roles:
         raise words.missing(name, "ead", header)
-    if options.ratings is not None and "rating" not in roles:
-        raise words.missing(name, "rating", header, f", or leave out {setting('ratings')}")
-    if options.ratings is None and "pd" not in roles:
+    if options.needs_ratings and "rating" not in roles:
+        option = setting("ratings" if options.transitions is None else "transitions")
+        raise words.missing(name, "rating", header, f", or leave out {option}")
+    if not options.needs_ratings and "pd" not in roles:
         rated = "rating" in roles or words.candidates(header, "rating")
         ratings = f"{setting('ratings', 'FILE')}, a table from rating to PD"
         other = (

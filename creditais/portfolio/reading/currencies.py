@@ -24,13 +24,14 @@ _CODE = re.compile(rf"(?<![a-z])({CURRENCY_CODES})(?![a-z])|[€$£¥]", re.IGNO
 _SHOWN = 8  # currencies in a message
 
 
-def in_one_currency(ead: Floats, fields: Fields, ead_column: int, options: Options) -> Floats:
+def exchange_rates(ead: Floats, fields: Fields, ead_column: int, options: Options) -> Floats | float:
+    """What each loan's amounts are multiplied by."""
     table, words = fields.table, Vocabulary({"currency": _CURRENCY}, options.chosen)
     ead_header = table.header[ead_column]
     if options.fx is None:
         for likely in _likely_columns(table, words):
             _warn_if_mixed(ead, table, likely, ead_header, words)
-        return ead
+        return 1.0
     column = words.assign(table.header, table.name).get("currency")
     if column is None:
         raise words.missing(table.name, "currency", table.header, f", or leave out {setting('fx')}")
@@ -49,9 +50,7 @@ def in_one_currency(ead: Floats, fields: Fields, ead_column: int, options: Optio
             f"The header {quoted(ead_header)} suggests that the exposures were in one currency already. "
             f"If so, leave out {setting('fx')}, which converts them again."
         )
-    with np.errstate(over="ignore"):
-        converted: Floats = ead * used[index]
-    return converted
+    return used[index]
 
 
 def _read_rates(options: Options, book: Table) -> tuple[str, dict[str, float]]:

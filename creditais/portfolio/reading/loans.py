@@ -1,5 +1,7 @@
 """A book's rows as checked loans: exposure, PD, LGD and loadings, one value for each row."""
 
+from functools import cached_property
+
 import numpy as np
 
 from creditais.arguments import setting
@@ -7,18 +9,19 @@ from creditais.arrays import Array, Floats
 from creditais.errors import InputError
 from creditais.portfolio.book import MAX_AMOUNT
 from creditais.portfolio.reading.assignment import Assignment
-from creditais.portfolio.reading.currencies import in_one_currency
+from creditais.portfolio.reading.currencies import exchange_rates
 from creditais.portfolio.reading.options import Options
 from creditais.portfolio.reading.percent import read_rates
 from creditais.portfolio.reading.ratings import read_scale
 from creditais.portfolio.reading.side_tables import look_up
+from creditais.portfolio.reading.transitions import Transitions, read_transitions
 from creditais.portfolio.roles import RATES, factor_name
 from creditais.tables.cells import SHEET_ERROR, counted, listed, quoted
-from creditais.tables.columns import is_empty
+from creditais.tables.columns import distinct_texts, is_empty
 from creditais.tables.fields import Fields
 from creditais.tables.headers import find_column, read_label
 
-_OTHER_TABLES = ("correlation", "ratings")
+_OTHER_TABLES = ("correlation", "ratings", "curves", "transitions")
 
 
 class Loans:
@@ -26,24 +29,42 @@ class Loans:
 
     def __init__(self, fields: Fields, assignment: Assignment, options: Options) -> None:
         self.fields, self.options = fields, options
-        self.roles, self.factor_columns = assignment
+        self.roles, self.factor_columns, self.value_columns = assignment
+        self._exchange_rates: Floats | float = 1.0
         self.table, self.notes = fields.table, fields.table.notes
         self.in_percent = {k for typed in options.percent for k in self._percent_columns(typed)}
 
     def ead(self) -> Floats:
         column, remedy = self.roles["ead"], "Fill it in, with 0 for no exposure."
         ead = self.fields.money(column, remedy, one_currency=self.options.fx is None)
-        ead = in_one_currency(ead, self.fields, column, self.options)
-        beyond = np.abs(ead) > MAX_AMOUNT
-        self.fields.reject_values(beyond, column, f"is beyond {MAX_AMOUNT:g}. Correct it.")
-        ead[beyond] = np.nan
+        self._exchange_rates = exchange_rates(ead, self.fields, column, self.options)
+        ead = self._converted(ead, column)
         if negative := int((ead < 0).sum()):
             self.notes.append(f"Took {counted(negative, 'negative exposure')} as bought protection.")
         return ead
 
+    def values(self, column: int, if_empty: str | None, needed: Array) -> Floats:
+        """Another amount of money, in the currency of the exposures. Call `ead` first."""
+        return self._converted(self.fields.money(column, if_empty, self.options.fx is None, needed), column)
+
+    def _converted(self, amounts: Floats, column: int) -> Floats:
+        with np.errstate(over="ignore"):
+            amounts *= self._exchange_rates
+        beyond = np.abs(amounts) > MAX_AMOUNT
+        self.fields.reject_values(beyond, column, f"is beyond {MAX_AMOUNT:g}. Correct it.")
+        amounts[beyond] = np.nan
+        return amounts
+
+    @cached_property
+    def transitions(self) -> Transitions | None:
+        source = self.options.transitions
+        return None if source is None else read_transitions(source, self.options.dialect, self.table.remarks)
+
     def pd(self, needed: Array | bool) -> Floats:
         """From the pd column, and from the rating where that is absent or empty."""
         options, ratings = self.options, setting("ratings", "FILE")
+        if options.ratings is None and self.transitions is not None:
+            return self._pd_of_matrix(self.transitions, needed)
         if options.ratings is None:
             how = f"pass {ratings} to take it from the rating" if "rating" in self.roles else ""
             remedy = f"Fill it in, or {how or f'add a column of ratings for {ratings}'}."
@@ -59,6 +80,17 @@ class Loans:
         self.fields.reject_values(missing & unknown[index], column, complaint)
         self._note_filled("pd", missing, f"from the ratings in {scale.source}", setting("ratings"))
         return np.where(missing, looked_up[index], pd)
+
+    def _pd_of_matrix(self, matrix: Transitions, needed: Array | bool) -> Floats:
+        """A rating that the matrix lacks gives NaN here, and its message where the ratings are read."""
+        pd, missing = self._with_gaps("pd", None, needed)
+        names, index = distinct_texts(self.table.columns[self.roles["rating"]])
+        if (own := ~missing & needed).any():
+            self.notes.append(
+                f"The PD of {counted(int(own.sum()), 'loan')} replaces that in {matrix.source}, and the "
+                "rest of its row is scaled to fit."
+            )
+        return np.where(missing, matrix.default_chances(names)[index], pd)
 
     def lgd(self) -> Floats:
         """From the lgd column, else 1 − recovery, and from --lgd where that is absent or empty."""
@@ -96,8 +128,8 @@ class Loans:
         remedy = f"Fill it in, or pass {setting('rho', 'X')} for the obligors that have none."
         if_empty = remedy if self.options.rho is None else None
         if "rho" in self.roles:
-            return np.sqrt(self._rate("rho", if_empty))
-        return self._rate("loading", if_empty) if "loading" in self.roles else None
+            return np.sqrt(self.rate("rho", if_empty))
+        return self.rate("loading", if_empty) if "loading" in self.roles else None
 
     def factor_loadings(self) -> Floats:
         """A row for each loan and a column for each ``loading:NAME``. An empty cell is 0."""
@@ -122,9 +154,9 @@ class Loans:
         """A role's values from 0 to 1, and the rows that have none."""
         if role not in self.roles:
             return np.full(len(self.table.rows), np.nan), np.ones(len(self.table.rows), bool)
-        return self._rate(role, if_empty, needed), is_empty(self.table.columns[self.roles[role]])
+        return self.rate(role, if_empty, needed), is_empty(self.table.columns[self.roles[role]])
 
-    def _rate(self, role: str, if_empty: str | None, needed: Array | bool = True) -> Floats:
+    def rate(self, role: str, if_empty: str | None, needed: Array | bool = True) -> Floats:
         column = self.roles[role]
         header = self.table.header[column]
         shift = 2 if column in self.in_percent else read_label(header).shift
@@ -148,14 +180,14 @@ class Loans:
 
     def _percent_columns(self, typed: str) -> list[int]:
         """The columns that one --percent stands for."""
-        if typed in self.roles and typed in RATES:
+        if typed in self.roles and typed in (*RATES, "coupon"):
             return [self.roles[typed]]
         if typed == "loading" and self.factor_columns:
             return list(self.factor_columns)
-        if typed in _OTHER_TABLES or (typed == "pd" and self.options.ratings is not None):
+        if typed in _OTHER_TABLES or (typed == "pd" and self.options.needs_ratings):
             return []
         found = find_column(self.table.header, typed)
-        fixed = [column for role, column in self.roles.items() if role not in RATES]
+        fixed = [column for role, column in self.roles.items() if role not in (*RATES, "coupon")]
         if not found or any(column in fixed for column in found):
             choices = ", ".join([*(role for role in RATES if role in self.roles), *_OTHER_TABLES])
             raise InputError(

@@ -7,12 +7,14 @@ import numpy as np
 
 from creditais.arguments import setting
 from creditais.arrays import Array, Floats, Ints
+from creditais.portfolio.links import links_of
 from creditais.portfolio.roles import BookVocabulary
 from creditais.tables.cells import TEXT, amount, counted, quoted
 from creditais.tables.columns import distinct_texts, first_rows, is_empty, matching
 from creditais.tables.fields import Fields
 
 _SHORTENED = re.compile(r"^\d([.,]\d+)?[Ee]\+\d\d$")
+_NO_GROUP = ("-", "0", "n/a", "na", "nan", "no", "none", "null", "unknown")
 _FIFTEEN_DIGITS = 1e15  # a spreadsheet keeps no more of a number
 
 
@@ -75,6 +77,28 @@ class Obligors:
             f"{before}, take each loan as an obligor, linked to the others of its borrower: {self._by_loan()}"
         )
         return self.agreed(values, column, lambda row: f"PD {values[row]:.15g}", "")
+
+    def links(self, column: int) -> Ints | None:
+        """By a column's values. An empty cell links nothing, and follows the obligor's other loans."""
+        table, (names, index) = self.fields.table, self.fields.names(column, None)
+        group = np.where((names == "")[index], np.nan, index)
+        named = self.highest(group)
+        remedy = "An obligor belongs to one group. Correct one, or give it an id of its own."
+        filled = np.where(np.isnan(group), named[self.index], group)
+        self.agreed(filled, column, lambda row: quoted(names[int(filled[row])]), remedy)
+        link = links_of(np.nan_to_num(named, nan=-1).astype(np.int64))
+        sizes = np.bincount(np.arange(len(named)) if link is None else link)
+        largest, sizes = named[sizes.argmax()], sizes[sizes > 1]
+        table.notes.append(
+            f"Linked {counted(int(sizes.sum()), 'obligor')} in {counted(len(sizes), 'group')} by "
+            f"{quoted(table.header[column])}: the members of one share their own noise."
+        )
+        if len(sizes) and (name := names[int(largest)]).lower() in _NO_GROUP:
+            table.warnings.append(
+                f"Linked the {sizes.max():,} obligors with {quoted(name)} in column "
+                f"{quoted(table.header[column])}. If that means no group, leave those cells empty."
+            )
+        return link
 
     def highest(self, values: Floats) -> Floats:
         """The largest value among each obligor's loans, and NaN if none has one."""

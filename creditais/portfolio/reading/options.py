@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from creditais.arguments import setting
+from creditais.arguments import flag, setting, texts_of
 from creditais.errors import InputError
 from creditais.tables.numerals import parse_number
 from creditais.tables.table import Dialect, Source
@@ -26,12 +26,28 @@ class Options:
     worst_pd: bool
     repair_correlation: bool
     totals: str | None
+    transitions: Source
+    curves: Source
+    downturn_lgd: bool
+    linked_by: str | None
+
+    @property
+    def needs_ratings(self) -> bool:
+        return self.ratings is not None or self.transitions is not None
 
     def __post_init__(self) -> None:
         if self.totals not in (None, "drop", "keep"):
             raise InputError(f"{setting('totals')} must be drop or keep, not {self.totals!r}.")
-        if not isinstance(self.defaulted, str | None):
-            raise InputError(f"{setting('defaulted')} must name a column, not be {self.defaulted!r}.")
+        for name in ("defaulted", "linked_by"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{setting(name)} must name a column, not be {getattr(self, name)!r:.60}.")
+        for name in ("worst_pd", "repair_correlation", "downturn_lgd"):
+            flag(getattr(self, name), name)
+        if self.curves is not None and self.transitions is None:
+            raise InputError(
+                f"{setting('curves')} gives the values in other ratings, and needs "
+                f"{setting('transitions', 'FILE')} for the chances of those."
+            )
         for role, header in self.chosen.items():
             table = role.partition(":")[0]
             if table in ("ratings", "fx") and getattr(self, table) is None:
@@ -54,7 +70,7 @@ def checked_share(name: str, share: float | str | None) -> float | None:
 
 
 def percent_names(percent: Iterable[str]) -> tuple[str, ...]:
-    return tuple(name.strip().lower() for name in ([percent] if isinstance(percent, str) else percent))
+    return tuple(name.strip().lower() for name in texts_of(percent, "percent"))
 
 
 def _number(value: object) -> float:

@@ -12,16 +12,19 @@ from creditais.portfolio.book import Portfolio
 from creditais.portfolio.reading.assignment import assign
 from creditais.portfolio.reading.defaults import flagged_rows, warn_of_flags
 from creditais.portfolio.reading.loans import Loans
+from creditais.portfolio.reading.migration import read_migration
 from creditais.portfolio.reading.obligors import Obligors
 from creditais.portfolio.reading.options import Options, checked_df, checked_share, percent_names
-from creditais.portfolio.reading.rows import loan_rows
+from creditais.portfolio.reading.rows import loan_rows, named_column
 from creditais.portfolio.reading.structure import read_factors
 from creditais.portfolio.reading.unused import kept_columns, warn_of_unused
-from creditais.portfolio.roles import BOOK_ROLES, BookVocabulary, book_choices
+from creditais.portfolio.roles import BOOK_ROLES, TERMS, BookVocabulary, book_choices
+from creditais.portfolio.scaling import scaled
 from creditais.tables.cells import amount, counted
 from creditais.tables.columns import let_go
 from creditais.tables.fields import Fields, table_mark
 from creditais.tables.filters import Conditions, parse_conditions
+from creditais.tables.frames import is_frame
 from creditais.tables.headers import Choices
 from creditais.tables.sources import is_path, path_text, read_table
 from creditais.tables.table import Dialect, Source, Table, Wanted
@@ -47,6 +50,12 @@ def read_portfolio(
     worst_pd: bool = False,
     repair_correlation: bool = False,
     totals: str | None = None,
+    transitions: Source = None,
+    curves: Source = None,
+    downturn_lgd: bool = False,
+    linked_by: str | None = None,
+    scale_pd: float | None = None,
+    scale_lgd: float | None = None,
 ) -> Portfolio:
     """Read and check a book. Bad input raises `InputError`.
 
@@ -66,9 +75,11 @@ def read_portfolio(
         defaulted: The column that flags loans with a PD of 1, or ``"COLUMN=VALUE"``.
         where: The value, or list of values, that a row must have in each column, as in ``{"desk": "Paris"}``.
         columns: The header of each role, as in ``{"ead": "Balance"}``, or its position, as in ``"#3"``. An
-            empty header leaves a role unused. Further roles are ``"loading:NAME"``, ``"currency"``,
-            ``"ratings:rating"``, ``"ratings:pd"``, ``"fx:currency"`` and ``"fx:rate"``.
-        percent: The roles or headers of columns in percent; also ``"correlation"`` and ``"ratings"``.
+            empty header leaves a role unused. Further roles are ``"loading:NAME"``, ``"value:RATING"``,
+            ``"coupon"``, ``"maturity"``, ``"currency"``, ``"ratings:rating"``, ``"ratings:pd"``,
+            ``"fx:currency"`` and ``"fx:rate"``.
+        percent: The roles or headers of columns in percent; also ``"correlation"``, ``"ratings"`` and
+            ``"curves"``.
         header: False if the book's first row is data.
         sheet: The book's sheet in a workbook.
         decimal: The book's decimal mark, ``"."`` or ``","``.
@@ -76,7 +87,17 @@ def read_portfolio(
         worst_pd: Take the highest PD where an obligor's loans differ.
         repair_correlation: Replace a matrix that is not positive semi-definite by the nearest that is.
         totals: ``"drop"`` or ``"keep"`` rows that look like totals.
+        transitions: A rating transition matrix. Loans then also lose or gain by a change of rating.
+        curves: Forward zero rates by rating, for loans that have no ``value:RATING`` columns.
+        downturn_lgd: Let the LGD rise with the default rate.
+        linked_by: The column whose equal values mark obligors that share their own noise.
+        scale_pd, scale_lgd: Multiply every PD or LGD, up to 1.
     """
+    if not (is_path(source) or is_frame(source) or isinstance(source, Table)):
+        raise InputError(
+            f"Cannot read the source from a {type(source).__name__}. Give a path, a pandas or polars frame, "
+            "or a mapping from headers to arrays."
+        )
     chosen, notes = book_choices(columns), list[str]()
     if is_path(source) and os.path.isdir(source):
         one_factor = chosen.get("sector") == ""
@@ -96,19 +117,25 @@ def read_portfolio(
         worst_pd=worst_pd,
         repair_correlation=repair_correlation,
         totals=totals,
+        transitions=transitions,
+        curves=curves,
+        downturn_lgd=downturn_lgd,
+        linked_by=linked_by,
     )
     vocabulary = BookVocabulary(chosen)
     wanted = Wanted(lambda row: vocabulary.fit(row, ("ead",), ("pd", "rating")))
-    table = read_table(source, wanted, options.dialect)
+    table = source if isinstance(source, Table) else read_table(source, wanted, options.dialect)
+    name = path_text(source) if is_path(source) else table.name if table is source else "arrays"
     # A wrong code page or header row, or a file that is cut short, explains errors.
     about_file = [f"Note: {x}" for x in table.notes] + [f"Warning: {x}" for x in table.warnings]
     table.notes[:0] = notes
     try:
-        return _build(_loans(table, options), path_text(source) if is_path(source) else "arrays")
+        book = _build(_loans(table, options), name)
     except InputError as error:
         raise InputError("\n".join([str(error), *about_file])) from None
     finally:
         let_go(table.columns)
+    return scaled(book, scale_pd, scale_lgd)
 
 
 def _open_folder(
@@ -137,6 +164,11 @@ def _build(loans: Loans, source: str) -> Portfolio:
     ead, lgd = loans.ead(), loans.lgd()
     lgd_sd = loans.lgd_sd(lgd)
     pd = _pd(loans, obligors, ead * lgd)
+    migration, link, headers = read_migration(loans, obligors, ead, pd), None, loans.table.header
+    used = {role: headers[roles[role]] for role in (*BOOK_ROLES, *TERMS) if role in roles}
+    if options.linked_by is not None:
+        column = named_column(loans.table, roles, options.linked_by, "linked_by")
+        link, used["linked_by"] = obligors.links(column), headers[column]
     factors = read_factors(loans, obligors, pd)
     warn_of_unused(loans)
     columns = kept_columns(loans)
@@ -152,8 +184,11 @@ def _build(loans: Loans, source: str) -> Portfolio:
         columns=columns,
         source=source,
         notes=tuple(loans.notes),
-        roles={role: loans.table.header[roles[role]] for role in BOOK_ROLES if role in roles},
+        roles=used,
         warnings=tuple(loans.table.warnings),
+        migration=migration,
+        downturn_lgd=bool(options.downturn_lgd),
+        link=link,
     )
 
 

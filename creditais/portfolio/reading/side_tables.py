@@ -4,15 +4,19 @@ import numpy as np
 
 from creditais.arguments import setting
 from creditais.arrays import Array, Floats
+from creditais.errors import InputError
 from creditais.tables.cells import fold
 from creditais.tables.columns import first_rows
 from creditais.tables.fields import Fields
-from creditais.tables.sources import read_table
+from creditais.tables.frames import is_frame
+from creditais.tables.sources import is_path, read_table
 from creditais.tables.table import Dialect, Source, Table, Wanted
 
 
 def side_table(source: Source, option: str, wanted: Wanted, dialect: Dialect, column: str = "") -> Table:
     """The table that a setting such as ``ratings`` gives. ``column`` is the role of its numbers, if any."""
+    if not is_path(source) and not is_frame(source):
+        raise InputError(f"{setting(option)} is {source!r:.60}. Give a path, a frame or a mapping.")
     pick = setting(option, "FILE:SHEET")
     if column:
         pick += f", and if need be its column with {setting('columns', {f'{option}:{column}': 'HEADER'})}"

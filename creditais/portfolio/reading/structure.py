@@ -6,7 +6,7 @@ from creditais.arguments import setting
 from creditais.arrays import Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.basel import corporate_correlation
-from creditais.portfolio.book import MAX_FACTORS, Factors
+from creditais.portfolio.book import MAX_FACTORS, ONE_FACTOR, Factors
 from creditais.portfolio.reading.correlation import Matrix, as_number, positive_semidefinite, read_matrix
 from creditais.portfolio.reading.loans import Loans
 from creditais.portfolio.reading.obligors import Obligors
@@ -15,7 +15,6 @@ from creditais.tables.columns import factorize
 from creditais.tables.headers import its_columns
 from creditais.tables.limits import check_limit
 
-ONE_FACTOR = "All"
 _AGREE = "The loans of one obligor must agree. Correct one, or give it an id of its own."
 
 

@@ -4,7 +4,7 @@ It may be in percent or in fractions, with or without a row for default, with ro
 rounding, and with a column for withdrawn ratings.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,20 @@ class Transitions(NamedTuple):
 
     def default_probabilities(self) -> dict[str, float]:
         return dict(zip(self.rows, self.probabilities[:, -1].tolist(), strict=True)) | {self.columns[-1]: 1.0}
+
+    def places(self, ratings: Iterable[str]) -> Ints:
+        """Each rating's place among the columns, or −1. Default may go by any of its usual names."""
+        return _places(self.columns, ratings)
+
+    def square(self) -> Floats:
+        """A row for each column. A rating without a row of its own is never left."""
+        matrix = np.eye(len(self.columns))
+        matrix[self.places(self.rows)] = self.probabilities
+        return matrix
+
+    def default_chances(self, ratings: Iterable[str]) -> Floats:
+        chances: Floats = np.r_[self.square()[:, -1], np.nan][self.places(ratings)]
+        return chances
 
 
 def read_transitions(source: Source, dialect: Dialect, remarks: Remarks) -> Transitions:
@@ -118,6 +132,11 @@ def _key(rating: str) -> str:
     return fold(rating).removesuffix("(%)").strip()
 
 
+def _places(columns: Sequence[str], ratings: Iterable[str]) -> Ints:
+    places = dict.fromkeys(_DEFAULT, len(columns) - 1) | {_key(name): k for k, name in enumerate(columns)}
+    return np.array([places.get(_key(name), -1) for name in ratings], np.int64)
+
+
 def _label_column(table: Table) -> int | None:
     """The column in which at least half the cells are among the headers."""
     names = set(map(_key, table.header))
@@ -133,8 +152,7 @@ def _row_ratings(fields: Fields, label: int, columns: list[str]) -> tuple[list[s
     if twice := [name for k, name in enumerate(columns) if keys[k] in keys[:k]]:
         raise InputError(f"{fields.table.name} has two columns for {quoted(twice[0])}. Keep one.")
     rows = as_text(fields.table.columns[label]).tolist()
-    places = dict.fromkeys(_DEFAULT, len(keys) - 1) | {key: k for k, key in enumerate(keys)}
-    stays = np.array([places.get(_key(name), -1) for name in rows], np.int64)
+    stays = _places(columns, rows)
     complaint = f"is not among the columns, {listed(columns, 10)}. Spell it as the header does."
     fields.reject_values(stays < 0, label, complaint)
     again = np.array([place >= 0 and place in stays[:k] for k, place in enumerate(stays)], bool)

@@ -8,7 +8,7 @@ import numpy as np
 from creditais.arguments import setting
 from creditais.arrays import Array
 from creditais.portfolio.reading.loans import Loans
-from creditais.portfolio.roles import BookVocabulary, factor_name, meanings
+from creditais.portfolio.roles import TERMS, BookVocabulary, factor_name, meanings, member_name
 from creditais.tables.cells import TEXT, listed, quoted
 from creditais.tables.columns import (
     Column,
@@ -59,6 +59,11 @@ def warn_of_unused(loans: Loans) -> None:
                 f"Every loan has the LGD {loans.options.lgd:g}, but column {quoted(header)} looks like its "
                 f"own {role}. To use that, pass {setting('columns', {role: header})}."
             )
+    if loans.transitions is None and any(member_name(header, "value") for header in table.header):
+        table.warnings.append(
+            "Did not use the value:RATING columns: only defaults cause a loss. For rating migration, pass "
+            f"{setting('transitions', 'FILE')}."
+        )
     for column in _unused(loans):
         if _AS_OF.fullmatch(read_label(header := table.header[column]).stem) and _repeats_loans(loans):
             dates = [date for date in distinct_texts(table.columns[column])[0].tolist() if date]
@@ -71,7 +76,8 @@ def warn_of_unused(loans: Loans) -> None:
 
 
 def _unused(loans: Loans) -> list[int]:
-    used = {column for role, column in loans.roles.items() if role != "rating"}.union(loans.factor_columns)
+    used = {column for role, column in loans.roles.items() if role not in ("rating", *TERMS)}
+    used.update(loans.factor_columns, loans.value_columns)
     return [k for k in range(len(loans.table.header)) if k not in used]
 
 

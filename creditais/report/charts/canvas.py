@@ -84,6 +84,18 @@ class Chart(Figure):
         with _any_script(), matplotlib.rc_context(_SAVING):
             super().savefig(*args, **options)
 
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this although pyplot has never been used."""
+        buffer = io.BytesIO()
+        with house_style():
+            self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+    def stamp(self, text: str) -> None:
+        """A figure that is saved by itself must still say what it shows."""
+        if text:
+            self.supxlabel(wrapped(text, 100), x=0.995, ha="right", color=GREY, size=8, **as_typed([text]))
+
     def key(self, entries: Sequence[tuple[Artist, str]], columns: int = 4) -> None:
         """A legend above the axes. Its texts are set last, or matplotlib would drop those like ``_x``."""
         handles, names = zip(*entries, strict=True)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from creditais.analysis import Comparison
 from creditais.analysis.run import Run
-from creditais.report.charts.canvas import house_style
+from creditais.report.charts.canvas import house_style, inline_svg
+from creditais.report.charts.comparison import comparison_charts
 from creditais.report.charts.curves import tail_of
 from creditais.report.charts.run import run_charts
 from creditais.report.charts.side_by_side import side_by_side_charts
@@ -13,23 +15,37 @@ from creditais.report.charts.study import mean_tail, study_charts
 from creditais.report.subjects import Names, Results, Subject, subjects_of
 
 
+class Figures(dict[str, Figure]):
+    """Figures by name. A notebook shows them all."""
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<div>{inline_svg(figure, name)}</div>" for name, figure in self.items())
+
+
 def figures(results: Results, *, names: Names = None) -> dict[str, Figure]:
     """The figures of `write_report`, as matplotlib figures that pyplot does not hold.
 
-    A run has ``tail`` and, where they apply, ``contributions``, ``convergence`` and ``learning``. A study has
-    ``variance-ratios`` and ``tails``. Several results have ``comparison-tails`` and ``comparison-measures``,
-    and then each one's own under its number, such as ``2-tail``.
+    A run has ``tail``, and may have ``drivers``, ``contributions``, ``convergence`` and ``learning``.
+    A study has ``variance-ratios`` and ``tails``, and a comparison ``waterfall``. Several results have
+    ``comparison-tails`` and ``comparison-measures``, and then each one's own under its number, as ``2-tail``.
     """
-    return charts_of(subjects_of(results, names))
+    return Figures(charts_of(subjects_of(results, names)))
 
 
 def charts_of(subjects: Sequence[Subject]) -> dict[str, Figure]:
-    tails = [tail_of(result) if isinstance(result, Run) else mean_tail(result) for _, result, _ in subjects]
     charts: dict[str, Figure] = {}
+    tails = []
     with house_style():
-        if len(subjects) > 1:
-            charts |= side_by_side_charts(subjects, tails)
-        for (_, result, prefix), tail in zip(subjects, tails, strict=True):
-            own = run_charts(result, tail) if isinstance(result, Run) else study_charts(result)
-            charts |= {prefix + name: chart for name, chart in own.items()}
-    return charts
+        for _, result, prefix in subjects:
+            if isinstance(result, Comparison):
+                own = comparison_charts(result)
+            else:
+                tails.append(tail_of(result) if isinstance(result, Run) else mean_tail(result))
+                own = run_charts(result, tails[-1]) if isinstance(result, Run) else study_charts(result)
+            for name, chart in own.items():
+                chart.stamp(
+                    ", ".join(filter(None, [result.book.label, "STRESSED" * result.book.is_stressed]))
+                )
+                charts[prefix + name] = chart
+        beside = side_by_side_charts([x for x in subjects if x.has_tail], tails) if len(tails) > 1 else {}
+    return {**beside, **charts}

@@ -1,6 +1,7 @@
-"""The figures of a run: its tail, its contributions, its convergence and its learning."""
+"""The figures of a run: its tail, its drivers, its contributions, its convergence and its learning."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,8 +15,8 @@ from creditais.report.charts.canvas import BLUE, COLOURS, GREY, INK, RED, Chart
 from creditais.report.charts.curves import Trace, rarest_chance, traces_of
 from creditais.report.charts.lettering import as_typed, wrapped
 from creditais.report.charts.scales import chance_axis, finite, log_x_axis, money_axis, named_rows
-from creditais.report.terminal.measures import measure_label
-from creditais.report.terminal.run import SHARES_SHOWN
+from creditais.report.terminal.measures import measure_label, tail_level
+from creditais.report.terminal.run import SHARES_SHOWN, worst_drivers
 from creditais.sampling.learning import Learning
 
 _MOST_COORDINATES, _MOST_STEPS, _MOST_RESTARTS = 5, 600, 200
@@ -24,13 +25,20 @@ _MARKS = {"var": ("o", INK), "es": ("D", RED)}
 
 def run_charts(run: Run, tail: TailCurve) -> dict[str, Chart]:
     charts = {"tail": _tail(run, tail)}
-    if run.shares is not None and (run.shares.es.any() or run.shares.var.any()):
-        charts["contributions"] = _contributions(run.shares)
+    if drivers := worst_drivers(run, SHARES_SHOWN):
+        charts["drivers"] = _drivers(drivers)
+    charts |= shares_charts(run.shares, "Share of")
     if traces := traces_of(run):
         charts["convergence"] = _convergence(traces)
     if run.learning is not None and len(run.learning.path) > 1:
         charts["learning"] = _learning(run.learning, run.book.df is not None)
     return charts
+
+
+def shares_charts(shares: Contributions | None, what: str) -> dict[str, Chart]:
+    if shares is None or not (shares.es.any() or shares.var.any()):
+        return {}
+    return {"contributions": _contributions(shares, what)}
 
 
 def draw_tail(axes: Axes, curve: TailCurve, floor: float, colour: str) -> tuple[Line2D, Artist]:
@@ -79,7 +87,21 @@ def _label_place(axes: Axes, name: str, loss: float) -> tuple[tuple[int, int], s
     return ((-7, -8), "right") if loss - left > 0.15 * (right - left) else ((5, 11), "left")
 
 
-def _contributions(shares: Contributions) -> Chart:
+def _drivers(rows: list[dict[str, Any]]) -> Chart:
+    chart, (axes,), places = named_rows([row["factor"] for row in rows], 0.24)
+    means, errors = (finite([row[key] for row in rows]) for key in ("mean", "se"))
+    bars = axes.barh(places, means, 0.15, color=BLUE)
+    axes.hlines(places, means - 2 * errors, means + 2 * errors, colors=INK, linewidth=0.9)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_xlabel("Standard deviations from an ordinary year")
+    whisker = Line2D([], [], color=INK, linewidth=0.9)
+    chart.key(
+        [(bars[0], f"Mean in the worst {tail_level(rows[0]['alpha'])}"), (whisker, "± 2 standard errors")]
+    )
+    return chart
+
+
+def _contributions(shares: Contributions, what: str) -> Chart:
     level = float(shares.alpha.max())
     rows = [row for row in shares.rows(SHARES_SHOWN) if row["alpha"] == level]
     chart, (axes,), places = named_rows([row["group"] for row in rows], 0.26)
@@ -89,7 +111,7 @@ def _contributions(shares: Contributions) -> Chart:
         bars = axes.barh(places + offset, np.nan_to_num(values), 0.1, color=colour)
         whiskers = values - 2 * errors, values + 2 * errors
         axes.hlines(places + offset, *whiskers, colors=INK, linewidth=0.9)
-        entries.append((bars[0], f"Share of {label} {format_level(level)}"))
+        entries.append((bars[0], f"{what} {label} {format_level(level)}"))
     axes.axvline(0, color=GREY, linewidth=0.8)
     money_axis(axes.xaxis, "Contribution")
     axes.set_title(wrapped(f"By {shares.by}", 50), **as_typed([shares.by]))

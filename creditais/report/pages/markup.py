@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from creditais import __version__
+from creditais.arguments import path_of
 from creditais.report.terminal.measures import format_measure_rows
 from creditais.report.terminal.printing import printable
 from creditais.store.files import check_writable, write_text
@@ -25,9 +26,12 @@ def measure_cells(rows: Sequence[Mapping[str, Any]], exposure: float) -> list[di
 
 
 def write_page(path: str | PathLike[str], template: str, **content: Any) -> None:
-    check_writable(Path(path), force=True)
-    page = _environment().get_template(template).render(version=__version__, **content)
-    write_text(Path(path), page)
+    check_writable(path_of(path), force=True)
+    write_text(Path(path), rendered(template, **content))
+
+
+def rendered(template: str, **content: Any) -> str:
+    return _environment().get_template(template).render(version=__version__, **content)
 
 
 @cache

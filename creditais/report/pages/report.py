@@ -18,7 +18,7 @@ def write_report(results: Results, path: str | PathLike[str], *, names: Names = 
     """Write one HTML page that needs no network. A file of that name is replaced, once the new one is whole.
 
     Args:
-        results: A run, a study, or several of either, which are first compared side by side.
+        results: A run, a study or a comparison, or several. Runs and studies are first set side by side.
         path: The file to write.
         names: A title for each result. By default it is the name of the book.
     """
@@ -32,5 +32,6 @@ def write_subjects(
     sections = [section_of(subject) for subject in subjects]
     # matplotlib has escaped every text in the drawings.
     drawings = {name: Markup(inline_svg(chart, name)) for name, chart in charts.items()}
-    comparison = side_by_side(subjects, sections) if len(subjects) > 1 else None
+    beside = [(x, section) for x, section in zip(subjects, sections, strict=True) if x.has_tail]
+    comparison = side_by_side(*zip(*beside, strict=True)) if len(beside) > 1 else None
     write_page(path, "report.html", sections=sections, comparison=comparison, drawings=drawings)

@@ -1,19 +1,32 @@
 """What the templates show of one run or study: finished cells and sentences, and no arithmetic."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
-from creditais.analysis import Contributions, Run, Study
+from creditais.analysis import Comparison, Contributions, Run, Study
 from creditais.measures import format_level
 from creditais.portfolio import Portfolio, profile
+from creditais.report.assumptions import assumptions_of, created, record_of
 from creditais.report.charts.study import by_level
 from creditais.report.pages.markup import HEADLINES, measure_cells
-from creditais.report.subjects import Result, Subject
+from creditais.report.subjects import Subject
 from creditais.report.terminal import book as book_table
-from creditais.report.terminal.measures import format_measure_rows, measure_label
+from creditais.report.terminal.comparison import (
+    causes_table,
+    changes_table,
+    describe_comparison,
+    split_measures,
+)
+from creditais.report.terminal.measures import format_measure_rows, measure_label, tail_level
 from creditais.report.terminal.printing import Table
-from creditais.report.terminal.run import SHARES_SHOWN, asrf_table, money, pooled, shares_table
+from creditais.report.terminal.run import (
+    SHARES_SHOWN,
+    concentration_table,
+    measures_table,
+    money,
+    sampling,
+    shares_table,
+)
 from creditais.report.terminal.study import FORMULA_NOTE, cost_table, describe, study_table, uses_formula
 from creditais.tables.cells import counted
 
@@ -22,9 +35,30 @@ Section = dict[str, Any]
 
 def section_of(subject: Subject) -> Section:
     name, result, prefix = subject
-    own = _run(result) if isinstance(result, Run) else _study(result, subject.measures)
-    shared = {"book": _book(result.book), "record": _record(result), "created": _created(result)}
-    return {"name": name, "prefix": prefix, **own, **shared}
+    if isinstance(result, Study):
+        own = _study(result, subject.measures)
+    else:
+        own = _run(result) if isinstance(result, Run) else _comparison(result)
+    shared = {"book": _book(result.book), "record": record_of(result), "created": created(result)}
+    return {"name": name, "prefix": prefix, "warnings": result.warnings, **own, **shared}
+
+
+def _comparison(result: Comparison) -> Section:
+    level, top = max(result.request.alpha, default=None), split_measures(result)
+    cards = measure_cells(top, 0)
+    return {
+        "kind": "comparison",
+        "sampling": describe_comparison(result),
+        "cards": [
+            card | {"value": "+" * (row["value"] > 0) + card["value"]}
+            for card, row in zip(cards, top, strict=True)
+        ],
+        "level": None if level is None else _level(level),
+        "old": _book(result.old),
+        "measures": changes_table(result),
+        "causes": causes_table(result),
+        "shares": None if result.shares is None else _shares(result.shares),
+    }
 
 
 def _run(run: Run) -> Section:
@@ -32,23 +66,38 @@ def _run(run: Run) -> Section:
     top = [row for row in run.measures if row["name"] in HEADLINES and row.get("alpha") in (None, level)]
     return {
         "kind": "run",
-        "sampling": f"{run.samples:,} scenarios, method {run.method}, seed {run.seed}{pooled(run)}",
-        "warnings": run.warnings,
+        "sampling": sampling(run),
         "cards": measure_cells(run.measures[:3] if level is None else top, run.book.exposure),
         "level": None if level is None else _level(level),
-        "measures": format_measure_rows(run.measures, run.book.exposure),
+        "measures": measures_table(run),
         "asked": {row["name"] for row in run.measures},
-        "asrf": asrf_table(run),
+        "concentration": concentration_table(run),
+        "is_split": bool(run.concentration),
+        "es_parts": _es_parts(run),
+        "factors": len(run.book.factors.names),
         "shares": None if run.shares is None else _shares(run.shares),
         "learning": _learning(run),
     }
+
+
+def _es_parts(run: Run) -> Table:
+    rows = []
+    for row in run.es_parts:
+        es = row["default"] + row["migration"]
+        rows.append(
+            [
+                format_level(row["alpha"]),
+                *(money(x, es) for x in (row["default"], row["migration"], es, row["se"])),
+            ]
+        )
+    return ["Level", "From default", "From migration", "ES", "s.e. of the split"], rows
 
 
 def _level(alpha: float) -> dict[str, str]:
     periods = 1 / (1 - alpha)
     about = "" if math.isclose(periods, round(periods), rel_tol=1e-6) else "about "
     odds = f"{about}1 in {periods:,.0f}" if periods >= 10 else ""
-    return {"level": format_level(alpha), "rest": format_level(float(f"{1 - alpha:.6g}")), "odds": odds}
+    return {"level": format_level(alpha), "rest": tail_level(alpha), "odds": odds}
 
 
 def _shares(shares: Contributions) -> Section:
@@ -76,7 +125,6 @@ def _study(study: Study, reference: list[dict[str, Any]]) -> Section:
     return {
         "kind": "study",
         "sampling": describe(study),
-        "warnings": _study_warnings(study),
         "cards": top,
         "level": None if level is None else _level(level),
         "ratios": _ratios_table([cells for _, cells in ratios]),
@@ -107,18 +155,8 @@ def _ratios_table(cells: list[dict[str, str]]) -> Table:
     for cell in cells:
         rows.setdefault(cell["label"], [cell["label"]]).extend([cell["value"], cell["interval"]])
     methods = dict.fromkeys(cell["method"] for cell in cells)
-    return ["Measure", *(title for method in methods for title in (method, "95% interval"))], list(
-        rows.values()
-    )
-
-
-def _study_warnings(study: Study) -> list[str]:
-    return [
-        f"{int(runs.warned.sum()):,} of the {len(runs.warned):,} {method} runs warned that a figure or its "
-        "interval is not to be trusted."
-        for method, runs in study.methods.items()
-        if runs.warned.any()
-    ]
+    titles = [title for method in methods for title in (method, "95% interval")]
+    return ["Measure", *titles], list(rows.values())
 
 
 def _book(book: Portfolio) -> Section:
@@ -128,43 +166,11 @@ def _book(book: Portfolio) -> Section:
         "obligors": f"{book.obligors:,}",
         "exposure": money(book.exposure, book.exposure),
         "sizes": book_table.sizes(facts),
-        "copula": book_table.copula(book),
-        "random_lgd": bool(book.lgd_sd.any()),
-        "notes": book.notes,
+        "model": book_table.model(book),
+        "label": book.label,
+        "stress": book_table.stress_text(facts["stress"]),
+        "assumptions": assumptions_of(book),
         "columns": book_table.columns_table(book),
         **book_table.profile_tables(facts),
         "more_sectors": max(len(facts["sectors"]) - book_table.SECTORS_SHOWN, 0),
     }
-
-
-def _record(result: Result) -> dict[str, Table]:
-    """All that it takes to repeat the result."""
-    settings, request = result.settings, result.request
-    rows = {
-        "Method": result.method if isinstance(result, Run) else ", ".join(result.methods),
-        "Seed": str(settings.seed),
-        "Scenarios asked for": f"{settings.samples:,}" if settings.samples else "",
-        "Precision asked for": format_level(settings.precision) if settings.precision else "",
-        "Most scenarios allowed": f"{settings.max_samples:,}" if settings.precision else "",
-        "Scenarios simulated": f"{result.samples:,}" if isinstance(result, Run) else "",
-        "Scenarios in the estimates": f"{result.losses.size:,}" if isinstance(result, Run) else "",
-        "Pooling of small names": "off" * (not settings.pooling),
-        "Levels": ", ".join(map(format_level, request.alpha)) or "none",
-        "Normalisation": request.normalisation,
-        "VaR settled on a flat stretch": "yes" * request.settle,
-        **{
-            f"Learner: {name}": str(x)
-            for name, x in asdict(settings.tuning).items()
-            if x is not None and x is not False
-        },
-        "Made": _created(result),
-        "Seconds": f"{result.origin.seconds:,.2f}",
-    }
-    return {
-        "settings": (["Setting", "Value"], [[label, text] for label, text in rows.items() if text]),
-        "versions": (["Software", "Version"], [list(pair) for pair in result.origin.versions.items()]),
-    }
-
-
-def _created(result: Result) -> str:
-    return result.origin.created.replace("T", " ").replace("+00:00", " UTC")

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from creditais.portfolio import Portfolio
-from creditais.report.terminal.printing import Table
+from creditais.measures import format_level
+from creditais.portfolio import Portfolio, stress_of
+from creditais.report.terminal.printing import Table, printable
 from creditais.tables.cells import counted, listed
 
 SECTORS_SHOWN = 20
@@ -12,6 +13,37 @@ Profile = dict[str, Any]
 
 def copula(book: Portfolio) -> str:
     return "Gaussian copula" if book.df is None else f"Student-t copula with df {book.df:g}"
+
+
+def model(book: Portfolio) -> str:
+    parts = {
+        "rating migration": book.migration,
+        "downturn LGD": book.downturn_lgd,
+        "linked obligors": book.link is not None,
+    }
+    return ", ".join([copula(book), *(name for name, used in parts.items() if used)])
+
+
+def named(book: Portfolio) -> str:
+    return f"{book.source} ({book.label})" if book.label else book.source
+
+
+def stress_text(stress: dict[str, Any] | None) -> str:
+    """The JSON's ``stress`` in words."""
+    if stress is None:
+        return ""
+    parts = [f"{row['factor']} in its worst {format_level(row['level'])}" for row in stress["stresses"]]
+    if len(parts) > 1:
+        parts = [f"{' and '.join(parts)} (together a chance of {100 * stress['probability']:.3g}%)"]
+    scales = {"PD": stress["scale_pd"], "LGD": stress["scale_lgd"]}
+    return ", ".join(
+        parts + [f"every {name} times {scale:g}" for name, scale in scales.items() if scale != 1]
+    )
+
+
+def print_stress(book: Portfolio, whose: str = "") -> None:
+    if book.is_stressed:
+        print(printable(f"STRESSED{whose}: {stress_text(stress_of(book))}"))
 
 
 def sizes(facts: Profile) -> str:
@@ -26,6 +58,8 @@ def columns_table(book: Portfolio) -> Table:
     rows = [[role, header] for role, header in book.roles.items()]
     if book.factors.sector is None:
         rows.append(["loading:NAME", listed(book.factors.names, 5)])
+    if book.migration is not None:
+        rows.append(["ratings", listed(book.migration.ratings[::-1], 8)])
     if others := other_columns(book):
         rows.append(["kept for --by", listed(others, 8)])
     return ["Role", "Column"], rows
@@ -41,6 +75,10 @@ def _totals(facts: Profile) -> Table:
     amounts = {"Gross exposure": exposure}
     if facts["net_exposure"] != exposure:
         amounts["Net exposure"] = facts["net_exposure"]
+    if "value_unchanged" in facts:
+        amounts["Today's value, ratings unchanged"] = facts["value_unchanged"]
+        amounts["Expected loss from default"] = facts["expected_loss_default"]
+        amounts["Expected loss from migration"] = facts["expected_loss_migration"]
     amounts["Expected loss"] = facts["expected_loss"]
     amounts["Largest possible loss"] = facts["largest_possible_loss"]
     rows = [

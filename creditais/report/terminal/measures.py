@@ -1,10 +1,11 @@
 """The table of risk figures, for the terminal and the HTML page alike."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from creditais.measures import format_level
+from creditais.sampling import DEFAULT_REQUEST
 
 Row = Mapping[str, Any]
 
@@ -13,9 +14,10 @@ _NAMES = {
     "var": "VaR",
     "es": "ES",
     "economic_capital": "Economic capital",
-    "mean_loss": "Mean loss below",
+    "mean_loss": "Mean loss in the best",
     "ubsr": "Shortfall risk",
     "bregman": "Bregman",
+    "standard_deviation": "Standard deviation",
 }
 _MISSING = "n/a"
 
@@ -27,12 +29,27 @@ def measure_label(row: Row) -> str:
     return " ".join(filter(None, [_NAMES.get(row["name"], row["name"]), row.get("spec"), level]))
 
 
+def explained_label(row: Row) -> str:
+    """For the one table that a newcomer reads first."""
+    if row["name"] == "ubsr" and (row["spec"],) == DEFAULT_REQUEST.ubsr:
+        return "Shortfall risk (large losses count squared)"
+    if row["name"] == "es":
+        return f"{measure_label(row)} (mean loss in the worst {tail_level(row['alpha'])})"
+    return measure_label(row) + {"var": " (value at risk)", "economic_capital": " (VaR less expected)"}.get(
+        row["name"], ""
+    )
+
+
+def tail_level(alpha: float) -> str:
+    return format_level(float(f"{1 - alpha:.6g}"))
+
+
 def format_measure_rows(
-    rows: Sequence[Row], exposure: float | None = None
+    rows: Sequence[Row], exposure: float | None = None, label: Callable[[Row], str] = measure_label
 ) -> tuple[list[str], list[list[str]]]:
     """The header and the cells. A column that no row fills is left out."""
     header = ["Measure", "Value", "% of exposure", "95% interval", "Variance ratio"]
-    cells = [_cells(row, exposure) for row in rows]
+    cells = [[label(row), *_cells(row, exposure)] for row in rows]
     kept = [k for k in range(len(header)) if k < 2 or any(line[k] for line in cells)]
     return [header[k] for k in kept], [[line[k] for k in kept] for line in cells]
 
@@ -48,7 +65,7 @@ def _cells(row: Row, exposure: float | None) -> list[str]:
         interval = "exact" if row["name"] == "expected_loss" else interval
     share = f"{100 * value / exposure:.3f}%" if exposure and value is not None and not is_probability else ""
     ratio = format_ratio(_known(row.get("variance_ratio")))
-    return [measure_label(row), texts[0] or _MISSING, share, interval, ratio]
+    return [texts[0] or _MISSING, share, interval, ratio]
 
 
 def _known(number: float | None) -> float | None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from creditais.optimizer.optimization import Optimum
+from creditais.report.terminal.book import named, print_stress
 from creditais.report.terminal.measures import format_measure_rows
 from creditais.report.terminal.printing import Table, print_table, printable
 from creditais.report.terminal.run import money
@@ -20,7 +21,8 @@ def print_optimum(optimum: Optimum, file: Path, command: str) -> None:
     kept = f"gross exposure {money(book.exposure, book.exposure)}"
     if income is not None:
         kept += f" and income {money(income.sum(), abs(income).sum())}"
-    print(f"{printable(book.source)}: {counted(book.obligors, 'obligor')}, {kept} kept")
+    print(printable(f"{named(book)}: {counted(book.obligors, 'obligor')}, {kept} kept"))
+    print_stress(book)
     print(f"Shortfall risk {printable(optimum.shortfall.spec)} with the unit {money(unit, unit)}, ", end="")
     print(f"{counted(descent.iterations, 'step')} ", end="")
     print(f"on {descent.scenarios:,} scenarios, seed {optimum.before.seed}\n")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from creditais.analysis.studies import Study
+from creditais.report.terminal.book import named, print_stress
 from creditais.report.terminal.measures import format_ratio, measure_label
 from creditais.report.terminal.printing import Table, print_table, printable
 from creditais.report.terminal.run import money
@@ -13,7 +14,9 @@ FORMULA_NOTE = "* Crude runs saw too few such losses for a variance, so p(1 - p)
 
 
 def print_study(study: Study, files: list[Path]) -> None:
-    print(f"{printable(study.book.source)}: {describe(study)}\n")
+    print(printable(f"{named(study.book)}: {describe(study)}"))
+    print_stress(study.book)
+    print()
     print_table(*study_table(study), text_columns=2)
     if uses_formula(study):
         print(FORMULA_NOTE)
