@@ -184,7 +184,7 @@ class Portfolio:
             means = terms[:, 0] if by_default else terms.sum(axis=1)
         if stress is not None and self.downturn_lgd:
             means = means + self.ead * (stress.chances[chances.size :] - self.lgd * chances[self.obligor, 0])
-        return means
+        return np.asarray(means)
 
     def default_losses(self) -> Floats:
         """Each obligor's mean loss if it defaults."""

@@ -147,7 +147,7 @@ def _check_agreement(book: Portfolio, deals: Portfolio, ours: Ints, theirs: Ints
 
 def _overruled(book: Portfolio, deals: Portfolio, owner: Ints) -> list[str]:
     """A warning of known obligors to which the deals give another sector or other loadings."""
-    theirs = np.flatnonzero(owner < book.obligors)
+    theirs = np.flatnonzero(owner < book.obligors).tolist()
 
     def loadings(factors: Factors, obligor: int) -> dict[str, float]:
         names = factors.names if factors.sector is None else [factors.names[factors.sector[obligor]]]

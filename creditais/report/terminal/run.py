@@ -114,7 +114,7 @@ def shares_table(shares: Contributions, most: int | None) -> Table:
         figures = [money(row[key], size) for key in ("expected_loss", "var", "var_se", "es", "es_se")]
         parts = [
             row["es"] / (totals[row["alpha"]] or math.nan),
-            *[row.get("exposure_share")] * ("exposure" in row),
+            *([row["exposure_share"]] if "exposure" in row else []),
         ]
         percents = [f"{100 * part:z.1f}%" if math.isfinite(part) else "n/a" for part in parts]
         rows.append([row["group"], format_level(row["alpha"]), *figures, *percents])
