@@ -101,7 +101,8 @@ def transitions_of(table: Table, decimal: str | None) -> Transitions:
     fields.reject_values(entries[:, : len(ends)].sum(axis=1) == 0, label, "has only withdrawals. Remove it.")
     fields.finish()
     rows, entries = [rows[k] for k in np.flatnonzero(live)], entries[live]
-    probabilities = _completed(entries[:, : len(ends)], entries[:, len(ends) :].sum(axis=1), stays[live])
+    known = entries[:, : len(ends)]
+    probabilities = known / known.sum(axis=1, keepdims=True)  # this spreads rounding and withdrawals alike
     if entries[:, len(ends) :].any():
         changes = zip(rows, entries[:, len(ends) - 1], probabilities[:, -1], strict=True)
         table.notes.append(
@@ -187,14 +188,3 @@ def _entries(fields: Fields, columns: list[int], label: int) -> Floats:
     )
     fields.finish()
     return entries
-
-
-def _completed(entries: Floats, withdrawn: Floats, stays: Ints) -> Floats:
-    """Rows that sum to 1. Rounding goes to the chance of no change, so that a PD stays as it was printed."""
-    sums = entries.sum(axis=1, keepdims=True)
-    spread = np.where(withdrawn[:, None] > 0, entries / sums, entries)
-    rows = np.arange(len(spread))
-    spread[rows, stays] += 1 - spread.sum(axis=1)
-    overdrawn = spread[rows, stays] < 0
-    spread[overdrawn] = (entries / sums)[overdrawn]
-    return spread
