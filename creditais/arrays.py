@@ -56,3 +56,10 @@ def places_in(classes: Ints) -> Ints:
     counts, places = np.bincount(classes), np.empty_like(classes)
     places[np.argsort(classes, kind="stable")] = ranges(0 * counts, counts)
     return places
+
+
+def running_sums(values: Floats, classes: Ints) -> Floats:
+    """Cumulative sums that start anew with each class. The classes ascend."""
+    sums = np.cumsum(values)
+    running: Floats = sums - (sums - values)[np.searchsorted(classes, classes)]
+    return running

@@ -129,6 +129,7 @@ class _Level:
         """The window that suits this VaR, the sums past it, its shares, and those of wherever it may lie."""
         width, on_atom = self._window(var.value), self._near(var.value, 0).sum()
         is_smooth = on_atom < _PLENTY_ON_ATOM and not self._is_lumpy(var.value, width)
+        is_smooth |= self.replay.sharer.pooled is not None  # its noise spans many steps of a lattice
         # The true VaR may be another atom, which other names cause. Or this one is too seldom hit to tell.
         doubt = max(var.high - var.value, var.value - var.low)
         if not is_smooth and on_atom >= _ENOUGH_ON_ATOM and doubt < np.inf:

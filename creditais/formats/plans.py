@@ -37,12 +37,12 @@ def read_plan(tree: Tree) -> Plan:
 def _proposal_tree(proposal: Proposal) -> Tree:
     if not isinstance(proposal, Stratified):
         return {"kind": "shifted", **_SHIFTED.write(proposal)}
-    units, shifts = proposal.twisting or (None, None)
+    steps, shifts = proposal.twisting or (None, None)
     return {
         "kind": "stratified",
         **_SLABS.write(proposal.slabs),
         "mass": proposal.mass,
-        "twisted": units,
+        "twisted": steps,
         "twists": shifts,
     }
 

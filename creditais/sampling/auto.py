@@ -90,7 +90,7 @@ def _simulator(problem: Problem, pooled: Array | None) -> Simulator:
     if not problem.approximation.needs_twisting(simulator.drawn):
         return simulator
     twisting = twisting_of(simulator, problem.twists)
-    return simulator.twisted(twisting) if len(twisting.units) else simulator
+    return simulator.twisted(twisting) if len(twisting.steps) else simulator
 
 
 def _piloted(problem: Problem, simulator: Simulator, settings: Settings, learned: Learned) -> _Piloted:
@@ -124,8 +124,7 @@ def _piloted(problem: Problem, simulator: Simulator, settings: Settings, learned
         proposal = replace(proposal, mass=mass)
         if twisting is not None and len(pilots) == 2 and pilot.unexplored < _EXPLORED:
             mass, plain_variance = pilot.allocate(plain)
-            twisted_steps = len(twisting.units) * problem.units.depth
-            cost = 1 + _TWISTING_COST * twisted_steps / (_OVERHEAD + len(simulator.steps))
+            cost = 1 + _TWISTING_COST * len(twisting.steps) / (_OVERHEAD + len(simulator.steps))
             if _PILOT_OPTIMISM * plain_variance < variance * cost:
                 proposal = Stratified(slabs, mass)
     return _Piloted(proposal, 2 * size, warnings)

@@ -24,21 +24,21 @@ class Proxy:
     @classmethod
     def of(cls, units: Units) -> "Proxy":
         """Equal steps merge, and small ones are thinned. A step that is mostly passed is turned around."""
-        model = units.mean_model
+        model, part = _as_independent(units)
         rarer = np.minimum(model.chance, 1 - model.chance)
         kinds = (
             classes_of(model.classes, model.amount)
             if len(rarer) < 64 * _MOST_NAMES
             else np.arange(len(rarer))
         )
-        steps, count = firsts(kinds), np.bincount(kinds)
+        steps, count = firsts(kinds), np.bincount(kinds, part)
         if model.sector is not None:  # thinning then gives each sector its due
             order = np.argsort(model.sector[steps].astype(np.int16), kind="stable")
             steps, count = steps[order], count[order]
         # In the tail a rare default is far less rare, hence the root.
         sizes = count * np.abs(model.amount[steps]) * np.sqrt(np.sqrt(rarer[steps]))
         kept, stands_for = thinned(sizes if sizes.any() else np.eye(1, len(sizes))[0], _MOST_NAMES)
-        offset = float(units.floors.sum() + model.amount[model.chance > 0.5].sum())
+        offset = float(units.floors.sum() + (part * model.amount)[model.chance > 0.5].sum())
         model = model.select(steps[kept])
         sign = np.where(model.chance > 0.5, -1.0, 1.0)
         amount, threshold, slopes = ((sign * x.T).T for x in (model.amount, model.threshold, model.slopes))
@@ -73,3 +73,18 @@ class Proxy:
         pull = stake + stake**2 * (0.5 - p) / self.deviation(p)
         pull *= np.exp(-(probits**2) / 2) * self.count[:, None] * self._flattening / np.sqrt(2 * np.pi)
         return self.model.pull_back(z, pull)
+
+
+def _as_independent(units: Units) -> tuple[Model, Floats]:
+    """Steps that lose all that their unit does with them, and the part of such a step that each stands for.
+
+    If these were independent, each unit would have the mean and about the variance that it has.
+    """
+    model = units.mean_model
+    if units.are_single:
+        return model, np.ones(len(model.amount))
+    others = units.jumps - units.model.amount
+    if units.book.downturn_lgd:  # a loan's own step goes with the default of its obligor
+        others = np.r_[others, others[units.depth * units.book.obligor]]
+    stake = model.amount + others * (others * model.amount > 0)
+    return replace(model, amount=stake), model.amount / np.where(stake == 0, 1, stake)

@@ -140,8 +140,8 @@ def mixture(first: Stratified, second: Stratified) -> Stratified:
     )
     mass[own:, 0], mass[own:, first.mass.shape[1] :] = second.mass[:, 0], second.mass[:, 1:]
     if first.twisting and second.twisting:
-        units = np.union1d(first.twisting.units, second.twisting.units)
-        twisting = Twisting(units, np.hstack([first.twisting.of(units), second.twisting.of(units)]))
+        steps = np.union1d(first.twisting.steps, second.twisting.steps)
+        twisting = Twisting(steps, np.hstack([first.twisting.of(steps), second.twisting.of(steps)]))
     is_band = np.concatenate([np.arange(len(part.mass)) >= part.slabs.first_band for part in parts])
     order, rays = np.argsort(is_band, kind="stable"), np.vstack([part.slabs.rays for part in parts])
     slabs = replace(second.slabs, rays=rays[order], bands=np.vstack([part.slabs.bands for part in parts]))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Floats
+from creditais.arrays import Floats, Ints, running_sums
 from creditais.sampling.proxy import Proxy
 from creditais.simulator import Simulator, Twisting
+from creditais.simulator.layout import LANES
 
 
 class _Aim(NamedTuple):
@@ -95,22 +96,57 @@ def aimed_twists(proxy: Proxy, rays: Floats, reach: tuple[float, float]) -> list
 
 
 def twisting_of(simulator: Simulator, twists: list[Twist]) -> Twisting:
-    """The changes of log-odds of the units that are drawn one by one."""
-    units = simulator.units
-    numbers = np.unique(units.unit[simulator.steps])
-    model, stake = units.model.select(units.leads[numbers]), units.jumps[units.leads[numbers]]
-    shifts, costs = np.empty((len(numbers), len(twists)), np.float32), np.zeros(len(numbers))
+    """The twists of the units that are drawn one by one."""
+    units, leads = simulator.units, _leads(simulator)
+    model, jump = units.model.select(leads.steps), units.jumps[leads.steps]
+    shifts, costs = np.empty((len(jump), len(twists)), np.float32), np.zeros(leads.unit.max(initial=-1) + 1)
     for column, (ray, along, theta, by_size, rare) in enumerate(twists):
-        p, is_rare = model.probabilities_along(ray, along), stake > rare
-        shift = np.clip(theta * (stake if by_size else np.sign(stake)), _floor(p), _cap(p))
+        p, is_rare = model.probabilities_along(ray, along), jump > rare
+        usual = leads.usual(p)
+        wanted = theta * (leads.stake - usual if by_size else np.sign(leads.stake - usual))
         even = np.clip(np.log(0.5 / max(p[is_rare].sum(), 1e-30)), 0, _MOST_RARE_SHIFT)
-        shift[is_rare] = np.minimum(theta * stake[is_rare] if by_size else theta, even)
-        shifts[:, column] = shift * (model.chance > 0) * (model.chance < 1)
-        costs = np.maximum(costs, _twisted(p, shift)[1] * by_size)
+        logs = np.where(is_rare, np.minimum(wanted, even), np.clip(wanted, _floor(p), _cap(p)))
+        logs *= model.chance < 1
+        np.maximum.at(costs, leads.unit, _twisted(p, logs)[1] * by_size)
+        shifts[:, column] = leads.shifts(logs + np.clip(theta * usual * by_size, -_LEAST_FALL, _LEAST_FALL))
     order = np.argsort(costs, kind="stable")
     dispensable = int(np.searchsorted(np.cumsum(costs[order]), _DISPENSABLE))
-    kept = np.sort(order[dispensable * (len(order) > _ALWAYS_TWISTED) :])
-    return Twisting(numbers[kept], shifts[kept])
+    kept = np.flatnonzero(np.isin(leads.unit, order[dispensable * (len(order) > _ALWAYS_TWISTED) :]))
+    kept = kept[np.argsort(leads.steps[kept])]
+    return Twisting(leads.steps[kept], shifts[kept])
+
+
+class _Leads(NamedTuple):
+    """The steps on which twists act, by unit and from the likeliest down."""
+
+    steps: Ints
+    unit: Ints  # counted from 0
+    stake: Floats  # what the unit loses if it passes this step and all likelier ones
+
+    def usual(self, p: Floats) -> Floats:
+        """The median loss of a unit of several steps. The caps count from there."""
+        rises = self.stake - self._before(self.stake)
+        medians = np.bincount(self.unit, rises * (p > 0.5)) * (np.bincount(self.unit) > 1)
+        return np.asarray(medians[self.unit])
+
+    def shifts(self, logs: Floats) -> Floats:
+        """Those that give the unit's uniform number this log density just past each step."""
+        rises = np.exp(logs) - np.exp(self._before(logs))
+        return np.log((1 + rises).clip(np.exp(-_MOST_SHIFT)))
+
+    def _before(self, values: Floats) -> Floats:
+        return np.where(np.diff(self.unit, prepend=-1), 0, np.roll(values, 1))
+
+
+def _leads(simulator: Simulator) -> _Leads:
+    """All the steps of a unit if they fit in a row of the kernel, or else one for each part of its loss."""
+    units, steps = simulator.units, simulator.steps
+    steps = steps[np.lexsort((-units.model.chance[steps], units.unit[steps]))]
+    amount, unit = units.model.amount[steps], np.unique(units.unit[steps], return_inverse=True)[1]
+    share = np.abs(amount) / np.bincount(unit, np.abs(amount))[unit].clip(1e-300)
+    parts = LANES * running_sums(share, unit) + 1e-6
+    is_lead = (np.bincount(unit)[unit] <= LANES) | (np.floor(parts) > np.floor(parts - LANES * share))
+    return _Leads(steps[is_lead], unit[is_lead], running_sums(amount, unit)[is_lead])
 
 
 def _twisted(p: Floats, shift: Floats) -> tuple[Floats, Floats]:

@@ -50,7 +50,6 @@ class _Part(NamedTuple):
     steps: Ints
     model: Model
     unit: Ints  # of each step, counted within the part
-    lead: Ints  # of each step, as a place among these
     reach: float  # the most that one unit can add to a loss
     loans: Ints
     default: Ints  # the place of each loan's default among the steps
@@ -99,7 +98,7 @@ class Attribution:
         moved = np.subtract(units.given_passed[part.steps, None], own, out=own)
         given = np.array(view.payoffs(np.add(moved, view.excess[:count], out=moved)))
         probability = view.probabilities(part.model, count)
-        factor = view.twist_factors(simulator.odds(part.steps[part.lead]), probability, passed, part.lead)
+        factor = view.twist_factors(simulator.odds(part.steps), probability, passed, part.unit)
 
         losses = self._state_losses[part.loans]
         terms, steps = losses[:, :-1] - losses[:, 1:], part.default[:, None] + np.arange(units.depth)
@@ -148,8 +147,8 @@ class Attribution:
             )
             loans = loans[np.argsort(self.group[loans], kind="stable")]
             local = np.cumsum(np.diff(units.unit[steps], prepend=-1) != 0) - 1
-            lead, model = place[units.leads[own] // depth].repeat(depth), units.model.select(steps)
-            parts.append(_Part(steps, model, local, lead, float(reach[own[0]]), loans, place[owner[loans]]))
+            model = units.model.select(steps)
+            parts.append(_Part(steps, model, local, float(reach[own[0]]), loans, place[owner[loans]]))
         return parts
 
     @cached_property
@@ -193,13 +192,17 @@ class _View:
         probabilities[model.chance == 0] = 0
         return probabilities
 
-    def twist_factors(self, odds: Array | None, probability: Array, passed: Array, lead: Ints) -> Array:
-        """w₋ over w. ``odds`` are those of each step's unit, by twist from 0 up."""
+    def twist_factors(self, odds: Array | None, p: Array, passed: Array, unit: Ints) -> Array:
+        """w₋ over w, by step. ``odds`` are by step and twist from 0 up."""
         if odds is None:
             return np.ones(1, np.float32)
-        posterior, p, passed = self.posterior[:, : passed.shape[1]], probability[lead], passed[lead]
-        up, down = odds @ posterior, (1 / odds) @ posterior
-        return np.asarray(1 / np.where(passed, p + (1 - p) * down, 1 - p + p * up))
+        posterior = self.posterior[:, : passed.shape[1]]
+        if unit[-1] + 1 == len(unit):  # each step is a unit, which makes it two small products
+            up, down = odds @ posterior, (1 / odds) @ posterior
+            return np.asarray(1 / np.where(passed, p + (1 - p) * down, 1 - p + p * up))
+        boosts = (odds.T[:, None] - 1) * (unit == np.arange(unit[-1] + 1)[:, None])
+        inverse_ratios = (1 + boosts @ p) / (1 + boosts @ passed.astype(np.float32))
+        return np.asarray(1 / np.einsum("tus,ts->us", inverse_ratios, posterior)[unit])
 
     def summed(self, terms: Array) -> Array:
         """From payoffs by steps by scenarios to weighted sums by step, payoff and replicate."""

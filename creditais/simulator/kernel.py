@@ -6,7 +6,9 @@ sums float64.
 """
 
 import math
+import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -14,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from creditais.simulator.layout import LANES, PAGE, Block, Page, Probits, Twists
+from creditais.simulator.layout import LANES, PAGE, Block, Page, Probits, Twists, UnitTwists
 from creditais.simulator.noise import joined, word_pair
 from creditais.simulator.normal import normal_cdf
 
@@ -44,7 +46,7 @@ def simulate_page(page: Page, key: Array, blocks: Block, count: Array) -> Sums:
         filled: Sums = jax.tree.map(lambda stack, new: _with_row(stack, new, number), results, sums)
         return filled
 
-    log_ratios = None if page.twists is None else jnp.zeros((size, page.twists.odds.shape[2], width))
+    log_ratios = None if page.twists is None else jnp.zeros((size, page.twists[0].shape[2], width))
     empty = Sums(jnp.zeros((size, width)), log_ratios, jnp.zeros((size, PAGE, width), np.uint8))
     results: Sums = lax.fori_loop(np.uint32(0), count, fill, empty)
     return results
@@ -60,32 +62,39 @@ def _advance(page: Page, words: Array, block: Block, row: Array, sums: Sums) -> 
         blank = [block.scale] * probits.threshold.shape[1]
         return _by_lane(once(lambda: _probabilities(probits, row, block), blank))
 
-    def draw(passes: Callable[[int, Array], Array]) -> Array:
-        mask = jnp.zeros_like(block.twist)
-        for lane in range(LANES):
-            bits = joined(block.words, [_cell(words, row, lane, half) for half in range(2)])
-            mask |= jnp.where(passes(lane, bits.astype(np.float32)), np.uint32(1 << lane), np.uint32(0))
-        return mask
+    def bits(lane: int) -> Array:
+        pair = [_cell(words, row, lane, half) for half in range(2)]
+        drawn: Array = joined(block.words, pair).astype(np.float32)
+        return drawn
 
-    def plain() -> Array:
+    def drawn(passes: Callable[[], list[Array]]) -> Array:
+        return once(lambda: _packed(passes()), block.twist)
+
+    def plain() -> list[Array]:
         own = _by_lane(_probabilities(page.probits, row, block))
-        return draw(lambda lane, bits: bits <= own[lane] * _BITS - 0.5)
+        return [bits(lane) <= p * _BITS - 0.5 for lane, p in enumerate(own)]
 
     amount, log_ratios, passed = sums
     twists = page.twists
     if twists is None or log_ratios is None:
-        mask = once(plain, block.twist)
+        mask = drawn(plain)
+    elif isinstance(twists, Twists):
+        own = stored(page.probits)
+        mask = drawn(lambda: _passes(list(map(bits, range(LANES))), own, _chosen(twists.odds, 1, row, block)))
+        log_ratios = log_ratios + _log_ratio(twists, row, own, mask)
     else:
         own = stored(page.probits)
-        lead = own if twists.lead is None else stored(twists.lead)
-        mask = once(
-            lambda: draw(lambda k, bits: _passes(bits, own[k], lead[k], _odds(twists, block, row, k))),
-            block.twist,
-        )
-        log_ratios = log_ratios + _log_ratio(twists, row, own, mask)
+        leads = own if twists.leads is None else stored(twists.leads)
+        mask = drawn(lambda: _unit_passes(bits(0), own, leads, _chosen(twists.boost, 0, row, block)))
+        log_ratios = log_ratios + _unit_log_ratio(twists, row, own, mask)
     for lane in range(LANES):
         amount = amount + jnp.where(mask & 1 << lane != 0, _cell(page.amount, row, lane), 0.0)
     return Sums(amount, log_ratios, _with_row(passed, mask.astype(np.uint8), row))
+
+
+def _packed(passes: list[Array]) -> Array:
+    flags = [jnp.where(passed, np.uint32(1 << lane), np.uint32(0)) for lane, passed in enumerate(passes)]
+    return reduce(operator.or_, flags)
 
 
 def _probabilities(probits: Probits, row: Array, block: Block) -> list[Array]:
@@ -106,27 +115,42 @@ def _by_lane(shared: list[Array]) -> list[Array]:
     return [shared[lane * len(shared) // LANES] for lane in range(LANES)]
 
 
-def _odds(twists: Twists, block: Block, row: Array, lane: int) -> Array:
-    odds = jnp.ones_like(block.scale)
-    for twist in range(twists.odds.shape[2]):
-        odds = jnp.where(block.twist == twist + 1, _cell(twists.odds, row, lane, twist), odds)
-    return odds
+def _chosen(table: Array, plain: float, row: Array, block: Block) -> list[Array]:
+    """By lane, the table's entry for each scenario's twist."""
+    chosen = [jnp.full_like(block.scale, plain)] * LANES
+    for lane in range(LANES):
+        for twist in range(table.shape[2]):
+            chosen[lane] = jnp.where(block.twist == twist + 1, _cell(table, row, lane, twist), chosen[lane])
+    return chosen
 
 
-def _passes(bits: Array, own: Array, lead: Array, odds: Array) -> Array:
-    """A twist multiplies the density of the unit's uniform by ``odds`` below the lead's probability."""
-    below = own * odds if own is lead else jnp.maximum(own - lead, 0) + jnp.minimum(own, lead) * odds
-    return (bits + 0.5) * (1 - lead + lead * odds) <= below * _BITS
+def _passes(bits: list[Array], probabilities: list[Array], odds: list[Array]) -> list[Array]:
+    lanes = zip(bits, probabilities, odds, strict=True)
+    return [(own + 0.5) * (1 - p + p * factor) <= p * factor * _BITS for own, p, factor in lanes]
 
 
 def _log_ratio(twists: Twists, row: Array, probabilities: list[Array], mask: Array) -> Array:
     shift, odds = _row(twists.shift, row)[:, :, None], _row(twists.odds, row)[:, :, None]
-    if twists.lead is not None:
-        odds = jnp.where(shift == 0, 1, odds)
     term: Array = -jnp.log(math.prod(1 - p + p * odds[lane] for lane, p in enumerate(probabilities)))
     for lane in range(LANES):
         term = term + jnp.where(mask & 1 << lane != 0, shift[lane], 0)
     return term
+
+
+def _unit_passes(bits: Array, own: list[Array], leads: list[Array], boosts: list[Array]) -> list[Array]:
+    """The twisted distribution function of the unit's uniform number, at each step's probability."""
+
+    def mass_below(p: Array) -> Array:
+        return sum((boost * jnp.minimum(p, lead) for boost, lead in zip(boosts, leads, strict=True)), p)
+
+    place = (bits + 0.5) * mass_below(jnp.ones_like(bits))
+    return [place <= mass_below(p) * _BITS for p in own]
+
+
+def _unit_log_ratio(twists: UnitTwists, row: Array, probabilities: list[Array], mask: Array) -> Array:
+    boost = (_row(twists.boost, row) * _row(twists.first, row))[:, :, None]
+    density = 1 + sum(jnp.where(mask & 1 << lane != 0, boost[lane], 0) for lane in range(LANES))
+    return jnp.log(density / (1 + sum(p * boost[lane] for lane, p in enumerate(probabilities))))
 
 
 def _row(table: Array, row: Array) -> Array:

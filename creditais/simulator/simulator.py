@@ -8,7 +8,7 @@ import numpy as np
 
 from creditais.arrays import Array, Floats, Ints
 from creditais.portfolio import Portfolio, loss_range
-from creditais.simulator.layout import BLOCKS, LANES, NARROW, WIDTH, Block, Sheet, lay_out
+from creditais.simulator.layout import BLOCKS, LANES, NARROW, WIDTH, Block, Sheet, lay_out, lay_out_units
 from creditais.simulator.noise import joined, word_pair
 from creditais.simulator.pool import Pool
 from creditais.simulator.severity import Severities
@@ -19,15 +19,19 @@ _SIGNIFICANT_DIGITS = 13  # of the exposure: equal sums that were taken in anoth
 
 
 class Twisting(NamedTuple):
-    """The twisted units, in ascending order, and what each twist from 1 up adds to their log-odds."""
+    """The twisted steps, in ascending order, and what each twist from 1 up adds to their log-odds.
 
-    units: Ints
+    In a unit of several, each step that is passed adds e^shift − 1 to the density of the unit's number.
+    """
+
+    steps: Ints
     shifts: Array
 
-    def of(self, units: Ints) -> Array:
-        """The shifts of any ascending units among which ours are."""
-        shifts = np.zeros((len(units), self.shifts.shape[1]), np.float32)
-        shifts[np.searchsorted(units, self.units)] = self.shifts
+    def of(self, steps: Ints) -> Array:
+        """The shifts of any ascending steps."""
+        _, theirs, ours = np.intersect1d(steps, self.steps, assume_unique=True, return_indices=True)
+        shifts = np.zeros((len(steps), self.shifts.shape[1]), np.float32)
+        shifts[theirs] = self.shifts[ours]
         return shifts
 
 
@@ -114,10 +118,14 @@ class Simulator:
     def sheets(self) -> list[Sheet]:
         if self.twisting is None:
             return lay_out(self.units, self.steps)
-        unit = self.units.unit[self.steps]
-        twisted = np.isin(unit, self.twisting.units)
-        shifts = self.twisting.shifts[np.searchsorted(self.twisting.units, unit[twisted])]
-        return lay_out(self.units, self.steps[twisted], shifts) + lay_out(self.units, self.steps[~twisted])
+        units, unit = self.units, self.units.unit[self.steps]
+        twisted, is_alone = np.isin(unit, units.unit[self.twisting.steps]), np.bincount(unit)[unit] == 1
+        alone, together = self.steps[twisted & is_alone], self.steps[twisted & ~is_alone]
+        return [
+            *lay_out(units, alone, self.twisting.of(alone)),
+            *lay_out_units(units, together, self.twisting.of(together)),
+            *lay_out(units, self.steps[~twisted]),
+        ]
 
     @cached_property
     def slots(self) -> Ints:
@@ -219,8 +227,8 @@ class Simulator:
     @cached_property
     def _odds(self) -> Array:
         """By slot of the twisted sheets, which come first; and a row of ones."""
-        tables = [sheet.page.twists.odds[: len(sheet.steps)] for sheet in self.sheets if sheet.page.twists]
-        odds = np.concatenate(tables).reshape(-1, tables[0].shape[2]) if tables else np.empty((0, 0))
+        tables = [odds for sheet in self.sheets if (odds := sheet.odds()) is not None]
+        odds = np.concatenate(tables) if tables else np.empty((0, 0))
         return np.pad(odds, ((0, 1), (1, 0)), constant_values=1)
 
     @cached_property

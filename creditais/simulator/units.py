@@ -51,16 +51,6 @@ class Units:
         return self.depth == 1 and self.book.link is None
 
     @cached_property
-    def leads(self) -> Ints:
-        """For each obligor, the step on which a twist of its unit acts: the likeliest of its defaults."""
-        book, likeliest = self.book, np.arange(self.book.obligors)
-        if book.link is not None:
-            order = np.argsort(book.pd, kind="stable")
-            likeliest[book.link[order]] = order
-            likeliest = likeliest[book.link]
-        return likeliest * self.depth
-
-    @cached_property
     def given_passed(self) -> Floats:
         """For each step, about the amounts that its whole unit passes when it is passed."""
         amount, chance = self.model.amount, self.model.chance

@@ -58,16 +58,15 @@ def _few(walk: Walk) -> Ints:
 def _favouring(proposal: Stratified, problem: Problem, obligors: Ints) -> Stratified:
     """The change shows only in scenarios in which these obligors default."""
     units, twisting, mass = problem.units, proposal.twisting, proposal.mass
-    favoured = np.unique(units.unit[units.depth * obligors])
-    leads = units.leads[favoured]
-    shifts = np.log(_DEFAULTS / len(favoured) / tail_chances(problem)[leads]).clip(0, _MOST_SHIFT)
-    shifts *= units.model.chance[leads] > 0
+    favoured = units.depth * obligors
+    shifts = np.log(_DEFAULTS / len(favoured) / tail_chances(problem)[favoured]).clip(0, _MOST_SHIFT)
+    shifts *= units.model.chance[favoured] > 0
     if not shifts.any():
         return proposal
     if twisting is None:
         twisting = Twisting(favoured, np.zeros((len(favoured), 1), np.float32))
         mass = mass * [[1 - _TWISTED], [_TWISTED]]
-    numbers = np.union1d(twisting.units, favoured)
+    numbers = np.union1d(twisting.steps, favoured)
     table, rows = twisting.of(numbers), np.searchsorted(numbers, favoured)
     table[rows] = np.where(table[rows] < 0, table[rows], np.maximum(table[rows], shifts[:, None]))
     return replace(proposal, mass=mass, twisting=Twisting(numbers, table))
