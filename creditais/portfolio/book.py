@@ -142,9 +142,8 @@ class Portfolio:
         """A book from arrays with one entry per loan. A single value stands for every loan.
 
         ``loading`` may have a row per loan and a column per factor, named by ``factor_names``. ``columns``
-        holds further arrays: to group by, or such as ``rating`` and ``value:RATING``.
-        ``options`` are those of `read_portfolio`, such as ``correlation``
-        and ``df``.
+        holds further arrays: to group by, or such as ``rating`` and ``value:RATING``. ``options`` are
+        those of `read_portfolio`, such as ``correlation`` and ``df``.
         """
         from creditais.portfolio.reading.arrays import read_arrays
 
@@ -171,7 +170,7 @@ class Portfolio:
     @property
     def title(self) -> str:
         """The source, with the label and a mark of any stress."""
-        remarks = ", ".join(filter(None, [self.label, "stressed" * self.is_stressed]))
+        remarks = ", ".join(filter(None, [self.label, "stressed" if self.is_stressed else None]))
         return f"{self.source} ({remarks})" if remarks else self.source
 
     def expected_losses(self, by_default: bool = False) -> Floats:

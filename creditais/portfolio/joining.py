@@ -9,10 +9,11 @@ from creditais.arrays import Array, Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.book import ONE_FACTOR, Factors, Portfolio
 from creditais.portfolio.links import links_of
+from creditais.portfolio.scaling import scaled
 from creditais.tables.cells import TEXT, fold, listed, natural_order, quoted
 from creditais.tables.columns import factorize
 
-_ROUNDING = 1e-12  # of a correlation that was worked out from others
+_ROUNDING = 1e-12  # of a correlation or a PD that was worked out from others
 
 
 def on_same_factors(first: Portfolio, second: Portfolio) -> tuple[Factors, Factors]:
@@ -63,12 +64,13 @@ def check_same_scale(first: Portfolio, second: Portfolio) -> None:
 
 
 def with_loans(book: Portfolio, deals: Portfolio) -> Portfolio:
-    """The book and then the deals. An obligor that is in both keeps what the book says of it."""
+    """The book and then the deals, scaled as it is. An obligor in both keeps what the book says of it."""
     check_same_scale(book, deals)
+    if deals.scale_pd == deals.scale_lgd == 1:
+        deals = scaled(deals, book.scale_pd, book.scale_lgd)
     have_ids = "id" in book.roles and "id" in deals.roles
-    ids, index = factorize(
-        np.concatenate([book.ids, deals.ids if have_ids else np.strings.add("deal ", deals.ids)])
-    )
+    deal_ids = deals.ids if have_ids else np.strings.add("deal ", deals.ids)
+    ids, index = factorize(np.concatenate([book.ids, deal_ids]))
     owner = index[book.obligors :]
     known = owner < book.obligors
     ours, theirs = on_same_factors(book, book if known.all() else deals)
@@ -80,12 +82,10 @@ def with_loans(book: Portfolio, deals: Portfolio) -> Portfolio:
     sector = None if ours.sector is None or theirs.sector is None else joined(ours.sector, theirs.sector)
     migration, obligor = book.migration, np.concatenate([book.obligor, owner[deals.obligor]])
     if migration is not None and deals.migration is not None:
-        rating, values = (
-            joined(migration.rating, deals.migration.rating),
-            (migration.values, deals.migration.values),
-        )
-        migration = replace(migration, rating=rating, values=np.vstack(values))
+        values = np.vstack([migration.values, deals.migration.values])
+        migration = replace(migration, rating=joined(migration.rating, deals.migration.rating), values=values)
     columns = _joined_columns(book, deals)
+    warnings = [*deals.warnings, *_overruled(book, deals, owner), *_near_misses(book, deal_ids[~known])]
     return replace(
         book,
         ead=np.concatenate([book.ead, deals.ead]),
@@ -100,11 +100,8 @@ def with_loans(book: Portfolio, deals: Portfolio) -> Portfolio:
         link=_links(book, columns, obligor),
         stress=None,
         source=f"{book.source} with {deals.source}",
-        notes=(*book.notes, *(f"Deals: {note}" for note in deals.notes)),
-        warnings=(
-            *book.warnings,
-            *(f"Deals: {x}" for x in (*deals.warnings, *_overruled(book, deals, owner))),
-        ),
+        notes=(*book.notes, *(f"Deals: {note}" for note in deals.notes if note not in book.notes)),
+        warnings=(*book.warnings, *(f"Deals: {warning}" for warning in warnings)),
     )
 
 
@@ -132,10 +129,12 @@ def _extended(own: Factors, other: Factors, names: list[str]) -> Floats:
 
 
 def _check_agreement(book: Portfolio, deals: Portfolio, ours: Ints, theirs: Ints) -> None:
-    facts = {"PD": (book.pd[ours].round(15), deals.pd[theirs].round(15))}
+    facts = {}
     if book.migration is not None and deals.migration is not None:
         names = np.array(book.migration.ratings)
         facts["rating"] = names[book.migration.rating[ours]], names[deals.migration.rating[theirs]]
+    is_same = np.isclose(book.pd[ours], deals.pd[theirs], rtol=_ROUNDING, atol=0)
+    facts["PD"] = book.pd[ours], np.where(is_same, book.pd[ours], deals.pd[theirs])
     for what, (own, other) in facts.items():
         for k in np.flatnonzero(own != other)[:1]:
             raise InputError(
@@ -154,14 +153,30 @@ def _overruled(book: Portfolio, deals: Portfolio, owner: Ints) -> list[str]:
         pairs = zip(names, np.atleast_1d(factors.loadings[obligor]).round(9).tolist(), strict=True)
         return {fold(name): loading for name, loading in pairs if loading}
 
-    if deals.factors.sector is not None and not {"loading", "rho"} & {*deals.roles}:
-        return []
-    ids = [
-        str(deals.ids[k]) for k in theirs if loadings(deals.factors, k) != loadings(book.factors, owner[k])
-    ]
-    return [f"Kept the book's sector and loadings for {listed(ids, 5)}, which the deals give others."] * bool(
-        ids
-    )
+    def differs(obligor: int) -> bool:
+        own, other = loadings(book.factors, owner[obligor]), loadings(deals.factors, obligor)
+        if deals.factors.sector is None or {"loading", "rho"} & {*deals.roles}:
+            return own != other
+        return "sector" in deals.roles and book.factors.sector is not None and not own.keys() <= other.keys()
+
+    if ids := deals.ids[list(filter(differs, theirs))].tolist():
+        return [f"Kept the book's sector and loadings for {listed(ids, 5)}, which the deals give others."]
+    return []
+
+
+def _near_misses(book: Portfolio, new_ids: Array) -> list[str]:
+    """A warning of new obligors that were probably meant to be the book's own."""
+
+    def bare(name: str) -> str:
+        return name.casefold().lstrip("0")
+
+    known = set(map(bare, book.ids.tolist())) if new_ids.size else set()
+    if ids := [name for name in new_ids.tolist() if bare(name) in known]:
+        return [
+            f"Took {listed(ids, 5)} as new, though the book has such ids in another case or with other "
+            "leading zeros. If they are the same obligors, spell them as the book does."
+        ]
+    return []
 
 
 def _joined_columns(book: Portfolio, deals: Portfolio) -> dict[str, Array]:

@@ -101,7 +101,7 @@ def _resolve(book: Portfolio, typed: str) -> tuple[str, bool] | None:
 def _model_columns(book: Portfolio) -> list[str]:
     general = [f"loading:{name}" for name in book.factors.names]
     factors = general if book.factors.sector is None else ["sector", "loading"]
-    recovery = ["recovery"] * ("recovery" in book.roles)
+    recovery = ["recovery"] if "recovery" in book.roles else []
     return ["id", "ead", "pd", "lgd", *recovery, "lgd_sd", "rho", *factors]
 
 

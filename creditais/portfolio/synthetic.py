@@ -70,10 +70,10 @@ def generate_portfolio(
 
 
 def _sector_names(count: int) -> Array:
+    if count <= len(_INDUSTRIES):
+        return np.array(_INDUSTRIES[:count], TEXT)
     rounds = (divmod(k, len(_INDUSTRIES)) for k in range(count))
-    return np.array(
-        [_INDUSTRIES[k] + f" {turn + 1}" * (count > len(_INDUSTRIES)) for turn, k in rounds], TEXT
-    )
+    return np.array([f"{_INDUSTRIES[k]} {turn + 1}" for turn, k in rounds], TEXT)
 
 
 def _correlation(random: np.random.Generator, count: int) -> Floats:

@@ -82,5 +82,6 @@ def _guarded(text: Array) -> list[str]:
     """Text that already looks guarded against formulas gets another apostrophe, which reading takes off."""
     cells: list[str] = text.tolist()
     for row in np.flatnonzero(np.strings.startswith(text, "'")):
-        cells[row] = "'" * bool(GUARDED.match(cells[row])) + cells[row]
+        if GUARDED.match(cells[row]):
+            cells[row] = "'" + cells[row]
     return cells

@@ -80,6 +80,10 @@ def listed(items: Iterable[object], most: int = 20) -> str:
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
 
 
+def listed_rows(numbers: Sequence[int]) -> str:
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}"
+
+
 def amount(number: float) -> str:
     """A sum of money for a message."""
     return f"{number:,.0f}" if abs(number) >= 1e5 else f"{number:,.6g}"

@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from creditais.errors import InputError
-from creditais.tables.cells import TEXT, Cell, cell_text, listed, quoted, trimmed
+from creditais.tables.cells import TEXT, Cell, cell_text, listed_rows, quoted, trimmed
 from creditais.tables.columns import Column, Packed, each_text, is_empty, let_go
 from creditais.tables.grid import Grid, Rows
 from creditais.tables.heading import Heading
@@ -107,7 +107,7 @@ class _Evener:
     def finish(self) -> None:
         if self.long:
             raise InputError(
-                f"{self.name}, row{'s' * (len(self.long) > 1)} {listed(self.long)}: more cells than the "
+                f"{self.name}, {listed_rows(self.long)}: more cells than the "
                 f"header's {self.width}, such as {quoted(self.example)}. Put a cell that holds the delimiter "
                 "in quotes, or give every column a header."
             )

@@ -69,12 +69,12 @@ def _column(values: Any, header: str) -> Array:
     return (np.array(cells, dtype=object) if mixed else text).reshape(array.shape)
 
 
-def data_frame(table: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Any:
-    """A pandas frame from columns or from rows."""
+def data_frame(table: Mapping[str, Any] | Sequence[Mapping[str, Any]], **constants: str) -> Any:
+    """A pandas frame from columns or from rows, and after those a column for each of the ``constants``."""
     try:
         pandas = import_module("pandas")
     except ImportError:
         raise CreditaisError("to_frame() needs pandas. Install it with: pip install pandas") from None
     if isinstance(table, Mapping):  # pandas does not know NumPy's strings of any length
         table = {key: x.tolist() if x.dtype == TEXT else x for key, x in table.items()}
-    return pandas.DataFrame(table)
+    return pandas.DataFrame(table).assign(**constants)

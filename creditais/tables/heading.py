@@ -135,7 +135,7 @@ def _stacked(uppers: Sequence[str], lowers: Sequence[str], judge: Judge) -> list
         both = " ".join(dict.fromkeys([spanning, lower])).strip()
         is_divided = not upper or any(below and not over for over, below in pairs[k + 1 : k + 2])
         if lower and judge([lower]).matches:
-            unit = {2: "%", 4: "bp"}.get(read_label(spanning).shift, "") * (not read_label(lower).shift)
+            unit = "" if read_label(lower).shift else {2: "%", 4: "bp"}.get(read_label(spanning).shift, "")
             names.append(_with_unit(lower, unit))
         elif judge([upper]).matches and not is_divided and not judge([both]).matches:
             names.append(_with_unit(upper, lower))

@@ -10,14 +10,18 @@ import pytest
 from creditais.errors import InputError
 from creditais.portfolio import read_portfolio
 
-SAMPLES = sorted((Path(__file__).parents[2] / "portfolios").glob("*/truth.json"))
+TRUTHS = sorted((Path(__file__).parents[2] / "portfolios").glob("*/truth.json"))
+SAMPLES = [path for path in TRUTHS if "expected_loss" in json.loads(path.read_text())]
 HEAD = "id,ead,lgd,pd\n"
 
 
 @pytest.mark.parametrize("truth", SAMPLES, ids=lambda path: path.parent.name)
 def test_sample_books_have_their_expected_loss(truth):
     expected = json.loads(truth.read_text())["expected_loss"]
-    assert read_portfolio(truth.parent).expected_loss == pytest.approx(expected, rel=1e-7)
+    tables = {path.stem: path for path in truth.parent.iterdir() if path.stem in ("transitions", "curves")}
+    rounding = 5e-5 if tables else 0  # those answers are given to four decimals
+    book = read_portfolio(truth.parent, **tables)
+    assert book.expected_loss == pytest.approx(expected, rel=1e-7, abs=rounding)
 
 
 @pytest.mark.parametrize(

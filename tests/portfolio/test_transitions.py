@@ -12,7 +12,8 @@ RATED = "ead,lgd,rating\n1000,0.5,Good\n2000,0.5,Good\n1000,0.5,Weak\n500,0.5,We
     "text",
     [
         "from,Good,Weak,D\nGood,0.9,0.09,0.01\nWeak,0.1,0.84,0.06\n",
-        "One year (%)\n;Good;Weak;Default\nGood;89,991;8,9991;0,9999\nWeak;10,001;84,0084;6,0006\nDefault;-;-;100\n",
+        "One year (%)\n;Good;Weak;Default\nGood;89,991;8,9991;0,9999\n"
+        "Weak;10,001;84,0084;6,0006\nDefault;-;-;100\n",
         "Rating,At year end,,\n,Good,Weak,D\nGood,90,9,1\nWeak,10,84,6\n",
         "Good,Weak,D,From,Remark\n90,9,1,Good,checked\n10,84,6,Weak,\n",
         "Rating,D,Good,Weak,Total\nGood,1%,90%,9%,100%\nWeak,6%,10%,84%,100%\n",

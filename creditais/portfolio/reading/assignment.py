@@ -42,10 +42,12 @@ class Assignment(NamedTuple):
 def assign(table: Table, options: Options) -> Assignment:
     """Columns that lose a role to another are kept like any other column."""
     header, vocabulary = table.header, BookVocabulary(options.chosen)
-    factors = _family_columns(table, options.chosen, "loading")
+    factors = family_columns(table, options.chosen, "loading")
     by_name = vocabulary.chosen.values()  # a factor's column has another role only if it was given one
     free = ["" if k in factors and text not in by_name else text for k, text in enumerate(header)]
-    optional = ["rating"] * (not options.needs_ratings) + ["sector"] * bool(factors)
+    optional = [] if options.needs_ratings else ["rating"]
+    if factors:
+        optional.append("sector")
     _check_has_header(table, vocabulary)
     roles = vocabulary.assign(free, table.name, optional)
     for winner, loser in (("recovery", "lgd"), ("rho", "loading"), ("loading", "rho")):
@@ -56,7 +58,7 @@ def assign(table: Table, options: Options) -> Assignment:
         roles |= {"recovery": found[0]} if len(found) == 1 and "recovery" not in vocabulary.chosen else {}
     _check_needed(table, roles, options, vocabulary)
     _check_one_weight(table, roles, bool(factors))
-    values = {} if options.transitions is None else _family_columns(table, options.chosen, "value")
+    values = {} if options.transitions is None else family_columns(table, options.chosen, "value")
     if options.curves is not None:
         roles |= _terms(table, options.chosen)
     for column in {*roles.values(), *factors, *values}:
@@ -66,7 +68,7 @@ def assign(table: Table, options: Options) -> Assignment:
     return Assignment(roles, factors, values)
 
 
-def _family_columns(table: Table, chosen: Mapping[str, str], family: str) -> dict[int, str]:
+def family_columns(table: Table, chosen: Mapping[str, str], family: str) -> dict[int, str]:
     """The NAME of each column that is called ``family:NAME``, or was given that role."""
     assigned = {name: typed for role, typed in chosen.items() if (name := member_name(role, family))}
     named = {k: member_name(text, family) for k, text in enumerate(table.header)}
@@ -89,7 +91,10 @@ def _terms(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
     roles = words.assign(table.header, table.name)
     for role in TERMS:
         if role not in roles:
-            raise words.missing(table.name, role, table.header, f", or leave out {setting('curves')}")
+            otherwise = f", or leave out {setting('curves')}"
+            if role == "maturity":
+                otherwise += ". It must hold the years from today, not a date"
+            raise words.missing(table.name, role, table.header, otherwise)
     return roles
 
 
@@ -135,9 +140,10 @@ def _check_needed(table: Table, roles: Mapping[str, int], options: Options, word
     if not options.needs_ratings and "pd" not in roles:
         rated = "rating" in roles or words.candidates(header, "rating")
         ratings = f"{setting('ratings', 'FILE')}, a table from rating to PD"
-        other = (
-            f"pass {ratings}" if rated else f"if one holds ratings, pass {words.choice('rating')} {ratings}"
-        )
+        if rated:
+            other = f"pass {ratings}, or {setting('transitions', 'FILE')} for rating migration"
+        else:
+            other = f"if one holds ratings, pass {words.choice('rating')} {ratings}"
         raise words.missing(name, "pd", header, f"; or {other}")
     if options.lgd is None and "lgd" not in roles and "recovery" not in roles:
         likely = [
@@ -155,8 +161,10 @@ def _check_needed(table: Table, roles: Mapping[str, int], options: Options, word
 
 def _check_one_weight(table: Table, roles: Mapping[str, int], general: bool) -> None:
     weights = [role for role in ("loading", "rho") if role in roles]
-    if len(weights) + general > 1:
-        given = [quoted(table.header[roles[role]]) for role in weights] + ["loading:NAME columns"] * general
+    given = [quoted(table.header[roles[role]]) for role in weights]
+    if general:
+        given.append("loading:NAME columns")
+    if len(given) > 1:
         ignore = " or ".join(setting("columns", {role: ""}) for role in weights)
         raise InputError(
             f"{table.name} has {' and '.join(given)}, but only one may give the weights on the factors (rho "

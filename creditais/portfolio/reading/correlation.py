@@ -50,6 +50,8 @@ def read_matrix(
     source: Source, names: list[str], dialect: Dialect, percent: bool, remarks: Remarks, ordered: bool
 ) -> Matrix:
     """A symmetric matrix with a unit diagonal. ``ordered``: the user has set the order of ``names``."""
+    if isinstance(source, Matrix):
+        return source
     number = as_number(source)
     if number is not None:
         if not -1 <= number <= 1:

@@ -41,9 +41,10 @@ def exchange_rates(ead: Floats, fields: Fields, ead_column: int, options: Option
     complaint = f"has no rate in {source}, which has {listed(rates, _SHOWN)}. Add it, with 1 for your own."
     fields.reject_values((np.isnan(used) & (names != ""))[index], column, complaint)
     shown = ", ".join(f"{name} {rate:.6g}" for name, rate in zip(names[:_SHOWN], used, strict=False))
+    if len(names) > _SHOWN:
+        shown += " and more"
     table.notes.append(
-        f"Multiplied each exposure by the rate of its {quoted(table.header[column])} in {source}: "
-        f"{shown}{' and more' * (len(names) > _SHOWN)}."
+        f"Multiplied each exposure by the rate of its {quoted(table.header[column])} in {source}: {shown}."
     )
     if _CODE.search(ead_header):
         table.warnings.append(
@@ -94,7 +95,8 @@ def _warn_if_mixed(ead: Floats, table: Table, column: int, ead_header: str, word
         )
         return
     shown = ", ".join(f"{name or 'unnamed'} {amount(total)}" for name, total in list(sums.items())[:_SHOWN])
-    shown += " and more" * (len(sums) > _SHOWN)
+    if len(sums) > _SHOWN:
+        shown += " and more"
     is_found = words.assign(table.header, table.name, optional=["currency"]).get("currency") == column
     choice = "" if is_found else f" {words.choice('currency', column_name(table.header, column))}"
     table.warnings.append(

@@ -13,7 +13,7 @@ from creditais.portfolio.reading.percent import read_rates
 from creditais.portfolio.reading.side_tables import pairs_as_table, side_table
 from creditais.portfolio.reading.transitions import Transitions, heads_matrix
 from creditais.portfolio.roles import BookVocabulary
-from creditais.tables.cells import fold, listed, quoted
+from creditais.tables.cells import fold, listed, listed_rows, quoted
 from creditais.tables.columns import as_text, first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import its_columns, read_label
@@ -71,11 +71,13 @@ def _tenor(header: str) -> float | None:
 
 def _fit(cells: Sequence[str]) -> Fit:
     """A row of rates is no header, and neither is that of a book or of a matrix."""
-    tenors = [_tenor(cell) for cell in cells if "%" not in cell or "(" in cell]
-    count = sum(tenor is not None and (12 * tenor).is_integer() for tenor in tenors)
+    found = (_tenor(cell) for cell in cells if "%" not in cell or "(" in cell)
+    tenors = [tenor for tenor in found if tenor is not None]
+    count = sum((12 * tenor).is_integer() for tenor in tenors)
+    are_terms = count > 1 and tenors == sorted(set(tenors))
     named = any(read_label(cell).stem in ("rating", "grade", "rate") for cell in cells)
     is_other = heads_matrix(cells) or bool(BookVocabulary().candidates(cells, "ead"))
-    return Fit((named or count > 1) and not is_other, count + named)
+    return Fit((named or are_terms) and not is_other, count + named)
 
 
 def _years(table: Table, label: int) -> dict[int, float]:
@@ -101,9 +103,9 @@ def _one_row_each(table: Table, label: int, matrix: Transitions) -> Table:
     rows = [np.flatnonzero(places == place) for place in range(len(matrix.columns) - 1)]
     for rating, found in zip(matrix.columns, rows, strict=False):
         if len(found) != 1:
-            fault = f"the rows {listed(table.rows[found].tolist())}" if len(found) else "no row"
+            fault = f"the {listed_rows(table.rows[found].tolist())}" if len(found) else "no row"
             raise InputError(
-                f"{table.name} has {fault} for the rating {quoted(rating)} of {matrix.source}. Give it one "
-                "curve."
+                f"{table.name} has {fault} for the rating {quoted(rating)} of {matrix.source}. Give each "
+                "rating one row, and each term a column."
             )
     return table.take(np.concatenate(rows))

@@ -85,12 +85,13 @@ class Loans:
         """A rating that the matrix lacks gives NaN here, and its message where the ratings are read."""
         pd, missing = self._with_gaps("pd", None, needed)
         names, index = distinct_texts(self.table.columns[self.roles["rating"]])
-        if (own := ~missing & needed).any():
+        of_rating = matrix.default_chances(names)[index]
+        if (own := ~missing & needed & ~np.isclose(pd, of_rating, atol=0)).any():
             self.notes.append(
                 f"The PD of {counted(int(own.sum()), 'loan')} replaces that in {matrix.source}, and the "
                 "rest of its row is scaled to fit."
             )
-        return np.where(missing, matrix.default_chances(names)[index], pd)
+        return np.where(missing, of_rating, pd)
 
     def lgd(self) -> Floats:
         """From the lgd column, else 1 − recovery, and from --lgd where that is absent or empty."""

@@ -43,19 +43,22 @@ def _ratings(loans: Loans, obligors: Obligors, matrix: Transitions, order: list[
     places, default = matrix.places(names.tolist()), len(order)
     known = np.isin(places, [*matrix.places(matrix.rows), default])
     faulty = ~known & [bool(name) and not SHEET_ERROR.match(name) for name in names.tolist()]
-    complaint = (
-        f"has no row in {matrix.source}, which has {listed(matrix.rows, 10)}. Correct it, or add the row."
-    )
+    rows = listed(matrix.rows, 25)
+    complaint = f"has no row in {matrix.source}, which has {rows}. Correct it, or add the row."
     fields.reject_values(faulty[index] & ~in_default, column, complaint)
     complaint = "means default, but the loan's PD is below 1. Correct one of them."
     fields.reject_values((places == default)[index] & (pd < 1)[obligors.index], column, complaint)
     rating = np.where(known, np.r_[np.argsort(order), -1][places], np.nan)[index]
     lowest = -obligors.highest(-rating)
-    if not loans.options.worst_pd:
-        remedy = (
-            f"An obligor has one rating. Correct one, or take the worst with {setting('worst_pd', True)}."
-        )
-        rating[in_default] = np.nan
+    if loans.options.worst_pd:
+        if differing := len(np.unique(obligors.index[rating > lowest[obligors.index]])):
+            whose = counted(differing, "obligor")
+            loans.notes.append(f"Took the worst rating for {whose} whose loans differ.")
+    else:
+        worst = setting("worst_pd", True)
+        remedy = f"An obligor has one rating. Correct one, or take the worst with {worst}."
+        if "pd" in loans.roles or loans.options.defaulted is not None:  # these may overrule a rating
+            rating[in_default] = np.nan
         obligors.agreed(rating, column, lambda row: f"the rating {quoted(names[index[row]])}", remedy)
     return np.nan_to_num(lowest, nan=-1).astype(np.int64)
 
@@ -64,14 +67,15 @@ def _values(loans: Loans, matrix: Transitions, ead: Floats, needed: Array) -> Fl
     """By loan and by rating of the matrix: from the value:RATING columns, else from the curves."""
     table, columns, has_curves = loans.table, _value_columns(loans, matrix), loans.options.curves is not None
     values = np.full((len(ead), len(matrix.columns) - 1), np.nan)
+    remedy = "Give the loan a value in every rating."
     if has_curves:
+        remedy = "Give the loan a value in every rating, or in none so that the curves value it."
         by_curves = needed.copy()
         for column in columns:
             by_curves &= is_empty(table.columns[column])
         needed = needed & ~by_curves
-    remedy = "Give the loan a value in every rating" + ", or in none so that the curves value it" * has_curves
     for place, column in enumerate(columns):
-        values[:, place] = loans.values(column, remedy + ".", needed)
+        values[:, place] = loans.values(column, remedy, needed)
     if has_curves:
         values[by_curves] = ead[by_curves, None] * _on_curves(loans, matrix, by_curves)
     return values
@@ -84,12 +88,10 @@ def _value_columns(loans: Loans, matrix: Transitions) -> list[int]:
     if not given and loans.options.curves is not None:
         return []
     if missing := [f"value:{name}" for place, name in enumerate(ratings) if place not in places]:
-        curves = (
-            "" if given else f", or pass {setting('curves', 'FILE')} with the columns coupon and maturity"
-        )
+        instead = f", or pass {setting('curves', 'FILE')} with the columns coupon and maturity"
         raise InputError(
             f"{table.name} has no column {listed(missing, 10)}. Each rating of {matrix.source} needs one "
-            f"with the loans' values at the horizon. Add what is missing{curves}."
+            f"with the loans' values at the horizon. Add what is missing{'' if given else instead}."
         )
     found = [np.flatnonzero(places == place) for place in range(len(ratings))]
     if twice := [name for name, columns in zip(ratings, found, strict=True) if len(columns) > 1]:
@@ -109,6 +111,8 @@ def _on_curves(loans: Loans, matrix: Transitions, rows: Array) -> Floats:
     coupon = loans.rate("coupon", "Fill it in, with 0 for none.", rows)
     unit = next((unit for unit in _PERIODS if unit in fold(table.header[column])), "year")
     maturity = fields.numbers(column, 0, "Give the years from today.", rows) / _PERIODS.get(unit, 1)
+    if (np.isnan(maturity) & rows & ~is_empty(table.columns[column])).any():
+        fields.advise(f"A maturity is the plain number of {unit}s from today, not a date.")
     bad = rows & ((maturity < 0) | (maturity > _LONGEST))
     fields.reject_values(bad, column, f"is not between 0 and {_LONGEST} years. Give the {unit}s from today.")
     table.notes.append(

@@ -4,7 +4,7 @@ import numpy as np
 
 from creditais.arguments import setting
 from creditais.arrays import Array, Floats
-from creditais.tables.cells import quoted
+from creditais.tables.cells import counted, quoted
 from creditais.tables.fields import Fields
 
 _HIGH_PD = 0.25  # as a fraction, about that of CCC, which few loans reach; in percent, that of BBB
@@ -35,9 +35,7 @@ def percent_advice(values: Floats, what: str, option: str) -> str:
     """Offers the setting ``percent`` only if the values as a whole look so, and says what it would do."""
     sizes = np.abs(values[np.isfinite(values)])
     above = int((sizes > 1).sum())
-    count = (
-        f"{above:,} of {len(sizes):,} value{'s' * (len(sizes) > 1)} in {what} exceed{'s' * (above == 1)} 1"
-    )
+    count = f"{above:,} of {counted(len(sizes), 'value')} in {what} {'exceeds' if above == 1 else 'exceed'} 1"
     if not _look_like_percent(sizes, are_pds=option in ("pd", "ratings")):
         return f"{count}, but as a whole they do not look like percent. Correct those cells."
     mean = sizes.mean()

@@ -55,9 +55,10 @@ def _completed(table: Table, roles: dict[str, int], words: Vocabulary) -> dict[s
     numeric = [k for k, start in starts.items() if any(map(split_numeral, start))]
     if "pd" not in roles or (roles["pd"] not in numeric and "pd" not in words.chosen and numeric):
         choices = [column_name(table.header, k) for k in numeric if k != roles.get("rating")]
+        out_of = f", out of {listed(choices, 8)}" if choices else ""
         raise InputError(
             f"{table.name} does not show which column has the PDs. {its_columns(table.header)} Pick the one "
-            f"for your horizon with {words.choice('pd')}{f', out of {listed(choices, 8)}' * bool(choices)}."
+            f"for your horizon with {words.choice('pd')}{out_of}."
         )
     if "rating" in roles:
         return roles

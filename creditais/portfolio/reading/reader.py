@@ -207,4 +207,6 @@ def _pd(loans: Loans, obligors: Obligors, loss: Floats) -> Floats:
                 f"Also took {counted(int(others.sum()), 'loan')} without the flag as defaulted, with a loss "
                 f"of {amount(loss[others].sum())}: an obligor's loans default together."
             )
+    if options.transitions is not None and "pd" not in roles and options.ratings is None:
+        return obligors.highest(pd)  # they follow the ratings, whose differences are dealt with there
     return obligors.pd(pd, roles["pd" if "pd" in roles else "rating"], options.worst_pd, loss)

@@ -8,7 +8,7 @@ from creditais.errors import InputError
 from creditais.portfolio.reading.assignment import Assignment
 from creditais.portfolio.reading.options import Options
 from creditais.portfolio.reading.totals import TOTAL_LABEL, find_totals
-from creditais.tables.cells import amount, counted, fold, listed, quoted
+from creditais.tables.cells import amount, counted, fold, listed_rows, quoted
 from creditais.tables.filters import rows_with
 from creditais.tables.headers import find_column, the_column
 from creditais.tables.numerals import parse_column, split_numeral
@@ -43,7 +43,7 @@ def named_column(table: Table, roles: dict[str, int], typed: str, option: str) -
 def _drop_totals(
     table: Table, totals: list[int], kept: Array, ead: int, mark: str | None, allowed: bool
 ) -> None:
-    rows = f"row{'s' * (len(totals) > 1)} {listed(table.rows[totals].tolist())}"
+    rows = listed_rows(table.rows[totals].tolist())
     if not allowed:
         sizes = np.abs(np.nan_to_num(parse_column(table.columns[ead], mark)[0])).clip(max=1e100)
         whole = sizes[kept].sum()
@@ -68,5 +68,5 @@ def _warn_of_loans_above(table: Table, roles: dict[str, int]) -> None:
     if loans := [number for number, cells in table.above.items() if is_loan(dict(enumerate(cells)))]:
         table.warnings.append(
             f"Left out what looks like {counted(len(loans), 'loan')} above the header of {table.name}: "
-            f"row{'s' * (len(loans) > 1)} {listed(loans)}. To count them, move the header to the top."
+            f"{listed_rows(loans)}. To count them, move the header to the top."
         )

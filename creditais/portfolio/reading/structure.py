@@ -37,9 +37,8 @@ def _sector_form(loans: Loans, obligors: Obligors, pd: Floats) -> Factors:
     sector = obligors.agreed(index, column, lambda row: quoted(names[index[row]]), _AGREE)
     matrix = _sector_matrix(loans, names)
     unknown = np.array([k < 0 and name != "" for k, name in zip(matrix.order(names), names, strict=True)])
-    complaint = (
-        f"is not in {matrix.source}, which has {listed(matrix.names, 8)}. Correct it, or add it there."
-    )
+    known = listed(matrix.names, 8)
+    complaint = f"is not in {matrix.source}, which has {known}. Correct it, or add it there."
     fields.reject_values(unknown[index], column, complaint)
     fields.finish()
     order = natural_order(names)
@@ -166,6 +165,7 @@ def _read(loans: Loans, names: list[str], ordered: bool) -> Matrix:
 
 def _restricted(loans: Loans, matrix: Matrix, names: list[str]) -> Floats:
     positions = matrix.order(names)
-    if unused := [matrix.names[k] for k in sorted(set(range(len(matrix.names))) - set(positions))]:
+    unused = [matrix.names[k] for k in sorted(set(range(len(matrix.names))) - set(positions))]
+    if unused and not isinstance(loans.options.correlation, Matrix):  # as that of a book is for its deals
         loans.notes.append(f"The book does not use {listed(unused, 5)} of {matrix.source}.")
     return matrix.values[np.ix_(positions, positions)]

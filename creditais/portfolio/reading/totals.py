@@ -55,8 +55,9 @@ def _confirmed(suspects: list[int], ead: Floats, certain: Array, bare: Array) ->
     dropped = 0.0
     for row in suspects:
         start = found[-1] + 1 if found else 0
-        sums = [running[row] - running[start]] * (row - start > 1 or bool(bare[row]))
-        sums += [running[-1] - dropped - ead[row]] * (len(ead) > 2)
+        since_last = running[row] - running[start] if row - start > 1 or bare[row] else 0
+        of_others = running[-1] - dropped - ead[row] if len(ead) > 2 else 0
+        sums = since_last, of_others
         if certain[row] or any(total and abs(ead[row] - total) <= 1e-3 * abs(total) for total in sums):
             found.append(row)
             dropped += ead[row]

@@ -1,9 +1,10 @@
 """A rating transition matrix, as agencies publish it.
 
 It may be in percent or in fractions, with or without a row for default, with rows that miss their sum by
-rounding, and with a column for withdrawn ratings.
+rounding, with a column for withdrawn ratings, and with captions and standard deviations among its rows.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from creditais.arrays import Floats, Ints
 from creditais.errors import InputError
 from creditais.portfolio.reading.side_tables import side_table
-from creditais.tables.cells import fold, listed, quoted
+from creditais.tables.cells import fold, listed, listed_rows, quoted
 from creditais.tables.columns import as_text, first_texts
 from creditais.tables.fields import Fields
 from creditais.tables.headers import its_columns, read_label
@@ -22,6 +23,8 @@ from creditais.tables.table import Dialect, Fit, Remarks, Source, Table, Wanted
 
 MAX_RATINGS = 500
 _DEFAULT = ("default", "defaults", "defaulted", "def", "dsd", "sdd", "d")  # a scale may have D beside Default
+_PARTIAL_DEFAULT = ("sd", "rd")  # selective and restricted, which agencies count as default
+_LOWEST_GRADES = (("ccc", "cc", "c"), ("caa", "ca", "c"))  # often merged, as in CCC/C and Caa-C
 _WITHDRAWN = ("nr", "wr", "wd", "withdrawn", "notrated", "unrated")
 _BESIDE = ("total", "sum", "count", "n", "issuers", "obligors", "number")
 _DASHES = ("-", "–", "—", "--")  # agencies print them for 0
@@ -43,7 +46,7 @@ class Transitions(NamedTuple):
         return dict(zip(self.rows, self.probabilities[:, -1].tolist(), strict=True)) | {self.columns[-1]: 1.0}
 
     def places(self, ratings: Iterable[str]) -> Ints:
-        """Each rating's place among the columns, or −1. Default may go by any of its usual names."""
+        """Each rating's place among the columns, or −1. Default and merged grades have several names."""
         return _places(self.columns, ratings)
 
     def square(self) -> Floats:
@@ -84,9 +87,11 @@ def transitions_of(table: Table, decimal: str | None) -> Transitions:
     if label is None or default is None:
         raise InputError(
             f"{table.name} is no transition matrix. {its_columns(table.header)} Name the ratings in the "
-            "first row and the first column, and call the column of default D."
+            "first row and the first column, with a row for each rating today, and call the column of "
+            "default D."
         )
     table = table.take(np.array([not _is(x, _WITHDRAWN + _BESIDE) for x in as_text(table.columns[label])]))
+    table = _without_captions(table, label)
     named = set(map(_key, first_texts(table.columns[label])))
     others = [k for k in table.used_columns() if k not in (label, default) and not _is_aside(table, k, named)]
     withdrawn = [k for k in others if _is(table.header[k], _WITHDRAWN)]
@@ -122,6 +127,21 @@ def _is(text: str, names: Sequence[str]) -> bool:
     return read_label(text).stem in names
 
 
+def _without_captions(table: Table, label: int) -> Table:
+    """Leave out headings, footnotes, and the bracketed standard deviations that S&P prints under each row."""
+    skipped = np.zeros(len(table.rows), bool)
+    for row, cells in enumerate(zip(*(as_text(column).tolist() for column in table.columns), strict=True)):
+        numbers = [cell for cell in cells if split_numeral(cell)]
+        if cells[label]:
+            skipped[row] = not numbers and _places(table.header, [cells[label]])[0] < 0
+        else:  # a spreadsheet takes (7.1) for -7.1
+            skipped[row] = all(cell[0] in "(-" or not cell.strip("0.,") for cell in numbers)
+    if skipped.any():
+        rows = listed_rows(table.rows[skipped].tolist())
+        table.notes.append(f"Skipped {rows} of {table.name}, without a rating and its probabilities.")
+    return table.take(~skipped)
+
+
 def _is_aside(table: Table, column: int, ratings: set[str]) -> bool:
     """Whether a column is an index, a count, a total or remarks."""
     header, cells = table.header[column], first_texts(table.columns[column])
@@ -134,8 +154,19 @@ def _key(rating: str) -> str:
 
 
 def _places(columns: Sequence[str], ratings: Iterable[str]) -> Ints:
-    places = dict.fromkeys(_DEFAULT, len(columns) - 1) | {_key(name): k for k, name in enumerate(columns)}
+    places = dict.fromkeys(_DEFAULT + _PARTIAL_DEFAULT, len(columns) - 1)
+    places |= {grade: k for k, name in enumerate(columns) for grade in _merged_grades(name)}
+    places |= {_key(name): k for k, name in enumerate(columns)}
     return np.array([places.get(_key(name), -1) for name in ratings], np.int64)
+
+
+def _merged_grades(rating: str) -> Sequence[str]:
+    """Those that a name such as CCC/C stands for."""
+    first, *others = re.split(" ?(?:[-/_]|to) ?", _key(rating))
+    for grades in _LOWEST_GRADES:
+        if others and first in grades and others[-1] in grades:
+            return grades[grades.index(first) : grades.index(others[-1]) + 1]
+    return ()
 
 
 def _label_column(table: Table) -> int | None:
@@ -169,7 +200,9 @@ def _entries(fields: Fields, columns: list[int], label: int) -> Floats:
         needed = (~np.isin(as_text(table.columns[k]).tolist(), _DASHES) for k in columns)
         entries = [fields.numbers(k, shift, None, rows) for k, rows in zip(columns, needed, strict=True)]
         for column, values in zip(columns, entries, strict=True):
-            fields.reject_values((values < 0) | (values > 101), column, "is no probability. Correct it.")
+            fields.reject_values(
+                (values < 0) | (values > 101), column, "is no probability. Give a fraction or percent."
+            )
         fields.finish()
         return np.nan_to_num(np.column_stack(entries))
 

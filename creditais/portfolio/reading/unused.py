@@ -34,12 +34,12 @@ def kept_columns(loans: Loans) -> dict[str, Array]:
     for k in _unused(loans):
         header, column = table.header[k], table.columns[k]
         if not header or read_label(header).stem == f"unnamed{k}":
-            start = "" if is_empty(column).all() else next(filter(None, each_text(column)))
-            table.notes.extend(
-                [f"Ignored a column without a header, which starts with {quoted(start)}."] * bool(start)
-            )
+            if not is_empty(column).all():
+                start = next(filter(None, each_text(column)))
+                table.notes.append(f"Ignored a column without a header, which starts with {quoted(start)}.")
             continue
-        header += " (%)" * (k in loans.in_percent and read_label(header).shift != 2)
+        if k in loans.in_percent and read_label(header).shift != 2:
+            header += " (%)"
         while header in kept:
             header += " again"
         kept[header] = _with_points(column) if loans.fields.mark == "," else as_text(column)
@@ -108,7 +108,9 @@ def _warn_of_loadings(loans: Loans, found: list[int]) -> None:
         choice, what = setting("columns", {"loading": names[0]}), "factor loadings"
     else:
         factors = {f"loading:{read_label(name).stem or name}": name for name in names[:_SHOWN]}
-        choice, what = setting("columns", factors) + " and so on" * (len(names) > _SHOWN), "factor loadings"
+        choice, what = setting("columns", factors), "factor loadings"
+        if len(names) > _SHOWN:
+            choice += " and so on"
     loans.table.warnings.append(
         f"Did not use what looks like {what}: {listed(names, _SHOWN)}. If they are that, pass {choice}. "
         "It changes VaR and ES, but not the expected loss."

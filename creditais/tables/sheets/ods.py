@@ -36,7 +36,8 @@ class Ods:
                 elif element.tag == _TABLE + "table":
                     title = element.get(_TABLE + "name", "")
                     self.titles[title], rows = rows, []
-                    self.visible += [title] * (element.get(_TABLE + "style-name") not in hidden_styles)
+                    if element.get(_TABLE + "style-name") not in hidden_styles:
+                        self.visible.append(title)
 
     def sheet(self, title: str, name: str, warnings: list[str]) -> Sheet:
         rows = self.titles[title]
