@@ -39,11 +39,8 @@ def study_rows(reference: list[dict[str, Any]], methods: Mapping[str, Replicatio
             variance, log_variance = _variance(values)
             gain = baseline / variance if variance > 0 and baseline > 0 else np.nan
             ratio = gain * size / runs.samples.mean()
-            spread = float(
-                np.exp(
-                    special.stdtrit(len(values) - 1, 0.975) * np.sqrt(log_variance + baseline_log_variance)
-                )
-            )
+            critical = special.stdtrit(len(values) - 1, 0.975)
+            spread = float(np.exp(critical * np.sqrt(log_variance + baseline_log_variance)))
             # The reference has an error of its own, by which the intervals are widened.
             reach = np.hypot(np.where(truth > values, high - values, values - low), 1.96 * measure["se"])
             if name == "crude":

@@ -79,10 +79,9 @@ def _factor(book: Portfolio, name: str) -> str:
     by_key = {fold(known): known for known in names}
     if fold(name) in by_key:
         return by_key[fold(name)]
-    close = "".join(
-        f" Did you mean {quoted(by_key[x])}?" for x in difflib.get_close_matches(fold(name), by_key, 1)
-    )
+    close = difflib.get_close_matches(fold(name), by_key, 1)
+    hint = f" Did you mean {quoted(by_key[close[0]])}?" if close else ""
     raise InputError(
-        f"{setting('stress')} names the factor {quoted(name)}, which {book.source} does not have.{close} "
+        f"{setting('stress')} names the factor {quoted(name)}, which {book.source} does not have.{hint} "
         f"Its factors are {listed(names, 200)}."
     )

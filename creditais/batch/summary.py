@@ -86,14 +86,9 @@ def _lines(outcome: Outcome) -> Iterator[list[str]]:
     if outcome.run is None:
         yield [outcome.name, outcome.status, *[""] * 6]
         return
+    name = f"{outcome.name} (stressed)" if outcome.run["stress"] else outcome.name
     warnings = str(len(outcome.run["warnings"]) or "")
     for var, es in _levels(outcome.run):
         header, lines = format_measure_rows([var, es])
         figures = [line[header.index(title)] for line in lines for title in ("Value", "95% interval")]
-        yield [
-            outcome.name + " (stressed)" * bool(outcome.run["stress"]),
-            outcome.status,
-            format_level(var["alpha"]),
-            *figures,
-            warnings,
-        ]
+        yield [name, outcome.status, format_level(var["alpha"]), *figures, warnings]

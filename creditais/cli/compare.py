@@ -41,6 +41,11 @@ from creditais.store.hdf5 import is_hdf5
 from creditais.store.outputs import Outputs
 from creditais.tables.sources import path_text
 
+Levels = tuple[float, ...]
+
+_OF_THE_MODEL = ("df", "downturn_lgd", "linked_by", "where", "defaulted")
+_ALSO_FOR_DEALS = ("correlation", "lgd", "rho", "ratings", "fx", "transitions", "curves")
+
 
 @click.command()
 @click.argument("old", type=PLACE)
@@ -65,13 +70,12 @@ def command(out: str | None, force: bool, as_json: bool, **options: Any) -> None
     """
     if (options["new"] is None) == (options["add"] is None):
         raise InputError("Give either a second book or --add DEALS, as in: creditais compare OLD NEW")
-    exports, inputs = (
-        take_exports(options, options["by"] is not None),
-        input_files(options, ("old", "new", "add")),
-    )
+    exports = take_exports(options, options["by"] is not None)
+    inputs = input_files(options, ("old", "new", "add"))
     file, reading = result_path(out, options["new"] or options["old"], "-change.h5"), take_reading(options)
     load_request(dict(options), DEFAULT_CHANGES)  # before any book is read
-    settings, (old, levels) = load_settings(options), _read(options["old"], reading)
+    settings = load_settings(options)
+    old, levels = _read(options["old"], reading, DEFAULT_CHANGES.alpha)
     if options["add"] is None:
         new, levels = _read(options["new"], reading, levels)
         new = new_book(old, new, None)
@@ -80,6 +84,7 @@ def command(out: str | None, force: bool, as_json: bool, **options: Any) -> None
         reading["correlation"] = reading["correlation"] or (beside if beside.is_file() else None)
         new = new_book(old, None, read_deals(options["add"], old, **reading))
     books = [what_if(book, *(options[key] for key in WHAT_IF)) for book in (old, new)]
+    _note_stored(options, reading)
     print_messages("Note", dict.fromkeys(note for book in books for note in book.notes))
     with Outputs(inputs, force) as outputs:
         outputs.add(file, Comparison.save)
@@ -94,14 +99,18 @@ def command(out: str | None, force: bool, as_json: bool, **options: Any) -> None
     present(result, file, outputs.written, as_json)
 
 
-def _read(
-    source: str, reading: dict[str, Any], levels: tuple[float, ...] = DEFAULT_CHANGES.alpha
-) -> tuple[Portfolio, tuple[float, ...]]:
+def _read(source: str, reading: dict[str, Any], levels: Levels) -> tuple[Portfolio, Levels]:
     """The book, and the levels to compare at by default: those of a stored run."""
     if not is_hdf5(Path(source)):
         return read_portfolio(source, **reading), levels
     run = load_run(source)
-    model = ("correlation", "df", "lgd", "rho", "transitions", "downturn_lgd", "linked_by", "where")
-    if given := [setting(key) for key in model if reading[key]]:
-        print_messages("Note", [f"{source} keeps the book that it stored, whatever {', '.join(given)} says."])
     return replace(run.book, source=path_text(source)), run.request.alpha or levels
+
+
+def _note_stored(options: dict[str, Any], reading: dict[str, Any]) -> None:
+    """Options that would change a book do not change one that is stored."""
+    keys = _OF_THE_MODEL if options["add"] else _OF_THE_MODEL + _ALSO_FOR_DEALS
+    given = ", ".join(setting(key) for key in keys if reading[key])
+    for source in filter(None, (options["old"], options["new"])):
+        if given and is_hdf5(Path(source)):
+            print_messages("Note", [f"{source} keeps the book that it stored, whatever {given} says."])

@@ -16,6 +16,7 @@ from creditais.options.book import book_options, input_files, read_book
 from creditais.options.job import alpha_option, size_options, threads_option
 from creditais.options.outputs import PLACE, force_option, json_option
 from creditais.portfolio import Portfolio
+from creditais.portfolio.reading.options import percent_names
 from creditais.portfolio.writing import kept_headers
 from creditais.report.terminal.optimum import print_optimum
 from creditais.report.terminal.printing import print_messages
@@ -109,17 +110,24 @@ def _run_command(out: Path, given: dict[str, Any], book: Portfolio) -> str:
     """The new file is plain CSV, so of the options for reading, little is left but those of the model."""
     words = ["creditais", "run", f"./{out}" if str(out).startswith("-") else str(out)]
     names = ["df", "alpha", "ubsr", "transitions", "stress", "scale_pd", "scale_lgd", "label"]
-    words += ["--downturn-lgd"] * book.downturn_lgd
+    if book.downturn_lgd:
+        words.append("--downturn-lgd")
+    if book.migration is not None and given["worst_pd"]:  # each loan keeps its own rating in the file
+        words.append("--worst-pd")
     if (linking := book.roles.get("linked_by")) is not None:
         role = next(role for role, header in book.roles.items() if header == linking)
         words += ["--linked-by", kept_headers(book).get(linking, role)]
     if correlation := _correlation(given, book):
-        words += ["--correlation", correlation, *["--repair-correlation"] * given["repair_correlation"]]
-        words += ["--percent", "correlation"] * any(
-            p.strip().lower() == "correlation" for p in given["percent"]
-        )
+        words += ["--correlation", correlation]
+        if given["repair_correlation"]:
+            words.append("--repair-correlation")
+        if "correlation" in percent_names(given["percent"]):
+            words += ["--percent", "correlation"]
+    if correlation or book.migration is not None:
         names.append("encoding")
     for name in names:
         for value in given[name] if isinstance(given[name], tuple) else filter(None, [given[name]]):
             words += [setting(name), f"{value:g}" if isinstance(value, float) else value]
-    return shlex.join(words + ["--totals", "keep"] * (given["totals"] == "keep"))
+    if given["totals"] == "keep":
+        words += ["--totals", "keep"]
+    return shlex.join(words)

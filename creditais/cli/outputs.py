@@ -50,9 +50,8 @@ def _write_shares(result: Run | Comparison, path: Path) -> None:
     rows = [] if result.shares is None else result.shares.rows()
     marks = {"label": result.book.label, "stress": stress_text(stress_of(result.book))}
     marks = {key: text for key, text in marks.items() if text}
-    write_csv(
-        path, [*rows[0], *marks] if rows else ["group"], ([*row.values(), *marks.values()] for row in rows)
-    )
+    header = [*rows[0], *marks] if rows else ["group"]
+    write_csv(path, header, ([*row.values(), *marks.values()] for row in rows))
 
 
 def _write_page(result: Run | Comparison, path: Path) -> None:
@@ -95,6 +94,7 @@ def present(run: Run | Comparison, file: Path, written: list[Path], as_json: boo
             print_run(run)
         else:
             print_comparison(run)
-        if lines := [f"Stored in {file}"] * (file in written) + exports:
+        stored = [f"Stored in {file}"] if file in written else []
+        if lines := stored + exports:
             print("", *map(printable, lines), sep="\n")
     print_messages("Warning", run.warnings)

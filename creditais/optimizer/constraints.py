@@ -112,7 +112,7 @@ class Region:
         for count, (name, total) in enumerate(zip(self.names, self.totals, strict=True)):
             least, most = self._extreme(count, 1), self._extreme(count, -1)
             if not least <= total <= most:
-                kept = f" and with {' and '.join(self.names[:count])} kept" * (count > 0)
+                kept = f" and with {' and '.join(self.names[:count])} kept" if count else ""
                 limit = f"at least {least:z,.10g}" if total < least else f"at most {most:z,.10g}"
                 return f"{name} must be {total:z,.10g}, but within the bounds{kept} it is {limit}"
         return f"the bounds just miss {' and '.join(self.names)}"

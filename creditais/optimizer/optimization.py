@@ -42,9 +42,8 @@ class Optimum:
 
     def __repr__(self) -> str:
         before, after = (amount(run.ubsr(self.shortfall).value) for run in (self.before, self.after))
-        return (
-            f"<Optimum of {self.before.book.title} by {self.mandate.by}: shortfall risk {before} to {after}>"
-        )
+        title = self.before.book.title
+        return f"<Optimum of {title} by {self.mandate.by}: shortfall risk {before} to {after}>"
 
     def _repr_html_(self) -> str:
         from creditais.report.pages.views import optimum_view

@@ -14,14 +14,7 @@ from creditais.measures import Request, Shortfall
 from creditais.optimizer.descent import Common, Slope
 from creditais.optimizer.sensitivity import effective_count
 from creditais.portfolio import Portfolio
-from creditais.sampling import (
-    Plan,
-    Problem,
-    Stream,
-    checked_settings,
-    make_plan,
-    spans,
-)
+from creditais.sampling import Plan, Problem, Stream, checked_settings, make_plan, spans
 
 BATCH = 2048  # scenarios in the first step
 _TASK = 1280  # scenarios; fixed, so that the result does not depend on the threads
@@ -47,9 +40,9 @@ class Grouping:
 
     def scaled(self, multipliers: Floats) -> Portfolio:
         book, by_loan = self.book, multipliers[self.group]
-        migration = book.migration and replace(
-            book.migration, values=book.migration.values * by_loan[:, None]
-        )
+        migration = book.migration
+        if migration is not None:
+            migration = replace(migration, values=migration.values * by_loan[:, None])
         return replace(book, ead=book.ead * by_loan + 0.0, migration=migration)
 
 
@@ -107,16 +100,14 @@ class Reweighting:
         source = plan.source(problem, stream)
         sharer = Sharer(source.simulator, grouping.book, grouping.group, grouping.count)
         with self.executor.sharing(source) as mapper:
-            batches = list(
-                mapper(lambda source, span: source.batch(*span, details=True), spans(0, size, _TASK))
-            )
+            tasks = spans(0, size, _TASK)
+            batches = list(mapper(lambda source, span: source.batch(*span, details=True), tasks))
             losses, weights = np.hstack([(batch.losses, batch.weights) for batch in batches])
             risk = problem.sample(losses, weights, plan.proposal.replicates).ubsr(self.shortfall)
             pivot, slope = _Slope.of(self.shortfall, losses, weights, risk.value)
             with np.errstate(over="ignore", invalid="ignore"):  # the threads inherit it
-                sums = sharer.total(
-                    mapper(lambda _, x: sharer.partial_sums(x.known(pivot), slope), batches), 1
-                )
+                parts = mapper(lambda _, batch: sharer.partial_sums(batch.known(pivot), slope), batches)
+                sums = sharer.total(parts, 1)
                 terms = weights * slope(losses - pivot)[0]
                 gradient = sums[0].sum(axis=1) / terms.sum()
         if not np.isfinite(gradient).all():

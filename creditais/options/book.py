@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 
-from creditais.analysis.what_if import what_if
 from creditais.options import together
 from creditais.portfolio import Portfolio, read_portfolio
 from creditais.report.terminal.printing import print_messages
@@ -133,8 +132,12 @@ def read_book(options: dict[str, Any]) -> Portfolio:
 
 def load_book(options: dict[str, Any]) -> Portfolio:
     """The same, with the stresses and the label."""
-    book = read_book(options)
-    changed = what_if(book, *(options.pop(key) for key in WHAT_IF))
+    book, questions = read_book(options), [options.pop(key) for key in WHAT_IF]
+    if all(question in (None, ()) for question in questions):
+        return book
+    from creditais.analysis.what_if import what_if  # loads SciPy, which a plain check does without
+
+    changed = what_if(book, *questions)
     print_messages("Note", changed.notes[len(book.notes) :])
     return changed
 

@@ -134,9 +134,14 @@ def run_comparison(
 
 
 def _common_groups(books: Sequence[Portfolio], by: str | Sequence[str]) -> tuple[list[str], list[Ints]]:
-    found = [book.groups(by) for book in books]
-    places = {name: k for k, name in enumerate(dict.fromkeys(name for names, _ in found for name in names))}
-    return list(places), [np.array([places[name] for name in names])[group] for names, group in found]
+    """The groups of both books, and each book's loans among them. A change of case makes no new group."""
+    (old, of_old), (new, of_new) = (book.groups(by) for book in books)
+    staying = set(old) & set(new)
+    former = {fold(name): name for name in old if name not in staying}
+    new = [name if name in staying else former.get(fold(name), name) for name in new]
+    places = {name: k for k, name in enumerate(dict.fromkeys([*old, *new]))}
+    old_places, new_places = (np.array([places[name] for name in names]) for names in (old, new))
+    return list(places), [old_places[of_old], new_places[of_new]]
 
 
 def _common_stress(old: Portfolio, new: Portfolio, stage: Portfolio) -> dict[str, float]:
@@ -179,16 +184,12 @@ def _figures(
             estimates = (bregman_or_unknown(estimator_of(sample).quantile(alpha), spec) for sample in samples)
             yield {"name": "bregman", "alpha": alpha, "spec": spec}, list(map(changes.plain, estimates))
     for x in request.thresholds:
-        yield (
-            {"name": "tail_probability", "threshold": x},
-            [changes.tail_figure(sample, x) for sample in samples],
-        )
+        figures = [changes.tail_figure(sample, x) for sample in samples]
+        yield {"name": "tail_probability", "threshold": x}, figures
     for spec in request.ubsr:
         shortfall = Shortfall.parse(spec, samples[0].unit)
-        yield (
-            {"name": "ubsr", "spec": spec},
-            [changes.shortfall_figure(sample, shortfall) for sample in samples],
-        )
+        figures = [changes.shortfall_figure(sample, shortfall) for sample in samples]
+        yield {"name": "ubsr", "spec": spec}, figures
 
 
 def _shares(
@@ -223,18 +224,19 @@ def _warnings(
         for book, k in zip(books, ends, strict=True)
     ]
     warnings = [text for text in of_ends[0] if text in of_ends[1]]
-    warnings += [
-        f"{name} book: {x}"
-        for name, own in zip(("Old", "New"), of_ends, strict=True)
-        for x in own
-        if x not in warnings
-    ]
+    for name, own in zip(("Old", "New"), of_ends, strict=True):
+        warnings += [f"{name} book: {text}" for text in own if text not in warnings]
     if not walk.shared:
         warnings.append(
             "No id is in both books, so every obligor has left or joined. Are the ids of one kind?"
         )
     old, new = (results[k].sample for k in ends)
-    for alpha in request.alpha * (old is not new):
+    return warnings if old is new else warnings + _too_few_differences(old, new, request)
+
+
+def _too_few_differences(old: WeightedSample, new: WeightedSample, request: Request) -> list[str]:
+    warnings = []
+    for alpha in request.alpha:
         in_tail = (old.losses >= old.var(alpha).value) | (new.losses >= new.var(alpha).value)
         if (count := int((in_tail & (old.losses != new.losses)).sum())) < FEW:
             warnings.append(

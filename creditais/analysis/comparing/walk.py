@@ -21,9 +21,9 @@ CAUSES = ("left", "joined", "exposure", "pd", "lgd", "correlation")
 _GAUSSIAN_DF = 1e6  # beside a t copula, so many degrees of freedom stand for the Gaussian, to five digits
 _BY_LOAN = ("ead", "values", "lgd", "lgd_sd")
 _BY_OBLIGOR = ("pd", "rating", "loadings", "sector", "link")
+_AMOUNTS = ("ead", "values")  # all that the first three causes change
 _OF_CAUSE = {
-    "exposure": ("ead", "values"),
-    "pd": ("pd", "rating", "matrix"),
+    "pd": ("pd", "rating", "matrix", "values"),
     "lgd": ("lgd", "lgd_sd", "downturn_lgd"),
     "correlation": ("loadings", "sector", "correlation", "df", "link"),
 }
@@ -53,18 +53,38 @@ class Walk:
         obligor = obligor[np.where(rows[0] >= 0, rows[0], len(old.ead) + rows[1])]
         places = _places(owners[0], len(ids)), _places(owners[1], len(ids))
         first, last = _aligned(own, rows, places)
-        stays, was_there = (place[obligor] >= 0 for place in places[::-1])
-        states = [first, first | {key: (first[key].T * stays).T for key in _OF_CAUSE["exposure"]}]
-        states.append(
-            first | {key: states[1][key] + (last[key].T * ~was_there).T for key in _OF_CAUSE["exposure"]}
-        )
-        for names in _OF_CAUSE.values():
-            states.append(states[-1] | {key: last[key] for key in names})
+        states = _states(first, last, obligor, leaves=places[1] < 0, joins=places[0] < 0)
         differs = [True, *(not _are_equal(before, after, before) for before, after in pairwise(states))]
         ratings = None if old.migration is None else old.migration.ratings
         books = [_book(x, ids, obligor, factors[0].names, ratings) for x in compress(states, differs)]
         shared = int(((places[0] >= 0) & (places[1] >= 0)).sum())
         return cls(books, (np.cumsum(differs) - 1).tolist(), rows, _changed(first, last, obligor), shared)
+
+
+def _states(first: Parts, last: Parts, obligor: Ints, leaves: Array, joins: Array) -> list[Parts]:
+    """The old book, and the book after each cause."""
+    states = [first]
+    for obligors in (leaves, joins):
+        amounts = {key: _either(obligors[obligor], last[key], states[-1][key]) for key in _AMOUNTS}
+        states.append(states[-1] | amounts)
+    states.append(first | {"ead": last["ead"], "values": _values_at_old_ratings(first, last, obligor)})
+    for names in _OF_CAUSE.values():
+        states.append(states[-1] | {key: last[key] for key in names})
+    return states
+
+
+def _values_at_old_ratings(first: Parts, last: Parts, obligor: Ints) -> Array:
+    """A loan that is rated in default is worth its exposure. A default or a cure thus changes its values,
+    but is no change of exposure: until the ratings change, they only follow the loan's size.
+    """
+    defaults_or_cures = ((first["pd"] == 1) != (last["pd"] == 1))[obligor] & (first["ead"] != 0)
+    growth = last["ead"] / np.where(defaults_or_cures, first["ead"], 1)
+    return _either(defaults_or_cures, first["values"] * growth[:, None], last["values"])
+
+
+def _either(rows: Array, chosen: Array, other: Array | float) -> Array:
+    """`np.where` by rows, for vectors and matrices alike."""
+    return np.where(rows, chosen.T, np.transpose(other)).T
 
 
 def _parts(book: Portfolio, factors: Factors) -> Parts:
@@ -86,14 +106,15 @@ def _book(
     parts: Parts, ids: Array, obligor: Ints, names: tuple[str, ...], ratings: tuple[str, ...] | None
 ) -> Portfolio:
     sector = parts["sector"] if parts["sector"].size else None
+    migration = None
+    if ratings is not None:
+        migration = Migration(ratings, parts["matrix"], parts["rating"], parts["values"])
     return Portfolio(
         **{key: parts[key] for key in ("ead", "lgd", "lgd_sd", "pd", "df", "downturn_lgd")},
         obligor=obligor,
         ids=ids,
         factors=Factors(names, parts["correlation"], parts["loadings"], sector),
-        migration=None
-        if ratings is None
-        else Migration(ratings, parts["matrix"], parts["rating"], parts["values"]),
+        migration=migration,
         link=links_of(parts["link"]),
     )
 
@@ -127,25 +148,20 @@ def _aligned(own: list[Parts], rows: tuple[Ints, Ints], places: tuple[Ints, Ints
     ends, dfs = [dict(parts) for parts in own], {parts["df"] for parts in own}
     for side, parts in enumerate(ends):
         for key, where in [*((key, rows) for key in _BY_LOAN), *((key, places) for key in _BY_OBLIGOR)]:
-            other = 0 if key in _OF_CAUSE["exposure"] else own[1 - side][key][where[1 - side]].T
-            parts[key] = np.where(where[side] >= 0, own[side][key][where[side]].T, other).T
+            other = 0 if key in _AMOUNTS else own[1 - side][key][where[1 - side]]
+            parts[key] = _either(where[side] >= 0, own[side][key][where[side]], other)
         parts["df"] = parts["df"] or (_GAUSSIAN_DF if len(dfs) > 1 else None)
-    labels = [
-        np.where(place >= 0, parts["link"][place], -1) for parts, place in zip(own, places, strict=True)
-    ]
-    ends[0]["link"], ends[1]["link"] = _groups(*labels), _groups(*labels[::-1])
-    both = (labels[0] >= 0) & (labels[1] >= 0)
-    if (
-        len(
-            {
-                len(np.unique(x))
-                for x in (labels[0][both], labels[1][both], classes_of(*np.array(labels)[:, both]))
-            }
-        )
-        == 1
-    ):
-        ends[1]["link"] = ends[0]["link"]  # those that stay are linked as before
+    old, new = (np.where(at >= 0, parts["link"][at], -1) for parts, at in zip(own, places, strict=True))
+    ends[0]["link"] = _groups(old, new)
+    ends[1]["link"] = ends[0]["link"] if _stay_linked(old, new) else _groups(new, old)
     return ends
+
+
+def _stay_linked(old: Ints, new: Ints) -> bool:
+    """Whether the obligors that are in both books form the same groups in both."""
+    both = (old >= 0) & (new >= 0)
+    pairs = classes_of(old[both], new[both])
+    return len(np.unique(old[both])) == len(np.unique(new[both])) == len(np.unique(pairs))
 
 
 def _groups(own: Ints, other: Ints) -> Ints:
