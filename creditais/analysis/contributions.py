@@ -1,12 +1,15 @@
 """Each group's share of the expected loss, VaR and ES."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from creditais.arguments import whole
 from creditais.arrays import Array, Floats
 from creditais.measures import format_level
+from creditais.portfolio import Portfolio
 from creditais.tables.cells import counted
 from creditais.tables.frames import data_frame
 
@@ -17,6 +20,7 @@ class Contributions:
 
     A share of VaR is a group's mean loss where the book's is within ``window`` of the VaR. ``exposure`` is
     each group's gross one; a comparison, and a run that an earlier release stored, have none.
+    ``books`` has the book that is shared out, or the old and the new one whose difference is.
     """
 
     by: str
@@ -31,10 +35,13 @@ class Contributions:
     es_se: Floats
     afresh: bool = False
     exposure: Floats | None = None
+    books: tuple[Portfolio, ...] = ()
 
     def __repr__(self) -> str:
         levels = ", ".join(map(format_level, self.alpha.tolist())) or "no level"
-        return f"<Contributions by {self.by}: {counted(len(self.groups), 'group')} at {levels}>"
+        return (
+            f"<Contributions by {self.by} of {self._title}: {counted(len(self.groups), 'group')} at {levels}>"
+        )
 
     def _repr_html_(self) -> str:
         from creditais.report.pages.views import contributions_view
@@ -43,7 +50,15 @@ class Contributions:
 
     def to_frame(self) -> Any:
         """The `rows` as a pandas frame."""
-        return data_frame(self.rows())
+        return data_frame(self.rows(), book=self._title)
+
+    @property
+    def _title(self) -> str:
+        return " to ".join(book.title for book in self.books) or "a book"
+
+    @property
+    def is_change(self) -> bool:
+        return len(self.books) > 1
 
     @property
     def warnings(self) -> list[str]:
@@ -56,13 +71,16 @@ class Contributions:
 
     @property
     def notes(self) -> list[str]:
+        if not self.afresh:
+            return []
         return [
             "The stored scenarios cannot be regenerated, since another release or another machine made them. "
             "The contributions come from a fresh simulation of the stored book, fitted to the stored totals."
-        ] * self.afresh
+        ]
 
     def rows(self, most: int | None = None) -> list[dict[str, Any]]:
         """The groups at each level, or the ``most`` important ones, from the largest share of ES down."""
+        most = None if most is None else whole(most, "most", 0, sys.maxsize)
         rows = []
         for level, alpha in enumerate(self.alpha.tolist()):
             chosen = np.argsort(-np.abs(self.es[level]), kind="stable")[:most]

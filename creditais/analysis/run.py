@@ -99,7 +99,7 @@ class Run(WeightedSample):
 
     def to_frame(self) -> Any:
         """The `measures` as a pandas frame."""
-        return data_frame(self.measures)
+        return data_frame(self.measures, book=self.book.title)
 
     @cached_property
     def problem(self) -> Problem:
@@ -261,7 +261,8 @@ def share_out(run: Run, by: str | Sequence[str], executor: Executor) -> Contribu
         replay = Replay.of(plan.source(run.problem, Stream(run.settings.seed)), plan.first, group, len(names))
         expected, exposure = map(replay.sharer.summed, (book.expected_losses(), np.abs(book.ead)))
         found = euler_shares(run, sample, replay, levels, executor)
-        return replace(contributions_of(by_name(by), names, levels, expected, found), exposure=exposure)
+        shared = contributions_of(by_name(by), names, levels, expected, found)
+        return replace(shared, exposure=exposure, books=(book,))
 
     with threadpool_limits(1):
         try:

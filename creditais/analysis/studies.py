@@ -60,7 +60,7 @@ class Study:
 
     def to_frame(self) -> Any:
         """The `rows` as a pandas frame."""
-        return data_frame(self.rows)
+        return data_frame(self.rows, book=self.book.title)
 
     @property
     def warnings(self) -> list[str]:

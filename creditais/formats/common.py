@@ -78,5 +78,7 @@ def shares_tree(shares: Contributions | None) -> Tree | None:
     return None if shares is None else _SHARES.write(shares)
 
 
-def read_shares(tree: Tree) -> Contributions | None:
-    return Contributions(**_SHARES.read(tree["contributions"])) if "contributions" in tree else None
+def read_shares(tree: Tree, *books: Portfolio) -> Contributions | None:
+    if "contributions" not in tree:
+        return None
+    return Contributions(**_SHARES.read(tree["contributions"]), books=books)

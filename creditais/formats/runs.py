@@ -39,7 +39,7 @@ def load_run(path: str | PathLike[str]) -> Run:
         run.drivers, run.concentration, run.es_parts = (rows_of(tree.get(name, {}), ()) for name in _TABLES)
         if (last := run.measures[-1])["name"] == "standard_deviation":
             run.deviation = Estimate(last["value"], last["se"], last["low"], last["high"])
-        run.shares = read_shares(tree)
+        run.shares = read_shares(tree, book)
         of_shares = run.shares.warnings if run.shares else []
         run.own_warnings = [text for text in tree["warnings"] if text not in of_shares]
     return run

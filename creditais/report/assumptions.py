@@ -4,16 +4,19 @@ from dataclasses import asdict
 
 from creditais.analysis import Run, Study
 from creditais.measures import format_level
-from creditais.portfolio import Portfolio, stress_of
-from creditais.report.subjects import Result
-from creditais.report.terminal.book import copula, stress_text
+from creditais.portfolio import Portfolio
+from creditais.report.marks import label_in, stress_in
+from creditais.report.subjects import Result, books_of
+from creditais.report.terminal.book import copula
 from creditais.report.terminal.printing import Table
+from creditais.report.terminal.run import pooling_text
+from creditais.tables.cells import counted
 
 
 def assumptions_of(book: Portfolio) -> list[str]:
     sentences = [f"The book was read from {book.source}.", *book.notes]
     if book.is_stressed:
-        sentences.append(f"All figures are stressed: {stress_text(stress_of(book))}.")
+        sentences.append(f"All figures are stressed: {stress_in(book)}.")
     if book.migration is None:
         sentences.append(
             "Only defaults within one period cause a loss. Changes of rating or of spreads do not."
@@ -45,8 +48,8 @@ def record_of(result: Result) -> dict[str, Table]:
     """All that it takes to repeat the result."""
     settings, request = result.settings, result.request
     rows = {
-        "Label": result.book.label,
-        "Stress": stress_text(stress_of(result.book)),
+        "Label": label_in(*books_of(result)),
+        "Stress": stress_in(*books_of(result)),
         "Method": ", ".join(result.methods) if isinstance(result, Study) else settings.method,
         "Seed": str(settings.seed),
         "Scenarios asked for": f"{settings.samples:,}" if settings.samples else "",
@@ -54,10 +57,11 @@ def record_of(result: Result) -> dict[str, Table]:
         "Most scenarios allowed": f"{settings.max_samples:,}" if settings.precision else "",
         "Scenarios simulated": "" if isinstance(result, Study) else f"{result.samples:,}",
         "Scenarios in the estimates": f"{result.losses.size:,}" if isinstance(result, Run) else "",
-        "Pooling of small names": "off" * (not settings.pooling),
+        "Pooling of small names": _pooling(result),
         "Levels": ", ".join(map(format_level, request.alpha)) or "none",
+        "Shortfall risks": ", ".join(request.ubsr),
         "Normalisation": request.normalisation,
-        "VaR settled on a flat stretch": "yes" * request.settle,
+        "VaR settled on a flat stretch": "yes" if request.settle else "",
         **{
             f"Learner: {name}": str(x)
             for name, x in asdict(settings.tuning).items()
@@ -70,6 +74,16 @@ def record_of(result: Result) -> dict[str, Table]:
         "settings": (["Setting", "Value"], [[label, text] for label, text in rows.items() if text]),
         "versions": (["Software", "Version"], [list(pair) for pair in result.origin.versions.items()]),
     }
+
+
+def _pooling(result: Result) -> str:
+    if not result.settings.pooling:
+        return "off"
+    if isinstance(result, Study):
+        return "on"
+    if isinstance(result, Run):
+        return pooling_text(result) if result.pooling["obligors"] else "none pooled"
+    return f"{counted(result.pooled, 'small obligor')} pooled"
 
 
 def created(result: Result) -> str:

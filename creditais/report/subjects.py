@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from creditais.analysis import Comparison, Run, Study
 from creditais.errors import InputError
+from creditais.portfolio import Portfolio
 
 Result = Run | Study | Comparison
 Results = Result | Iterable[Result]
@@ -31,21 +32,20 @@ class Subject(NamedTuple):
         return [row for row in self.result.reference if row.get("threshold") in asked]
 
 
+def books_of(result: Result) -> tuple[Portfolio, ...]:
+    return result.books if isinstance(result, Comparison) else (result.book,)
+
+
 def subjects_of(results: Results, names: Names) -> list[Subject]:
     chosen = _checked(results)
-    if names is None:
-        names = _default_names(chosen)
-    titles = [
-        str(name)
-        for name in ([names] if isinstance(names, str) or not isinstance(names, Iterable) else names)
-    ]
+    titles = _default_names(chosen) if names is None else _given_names(names)
     if len(titles) != len(chosen):
         raise InputError(
             f"The names {titles!r} do not match the number of runs and studies, which is {len(chosen)}. "
             "Give one name for each, or none."
         )
     return [
-        Subject(title, result, f"{number}-" * (len(chosen) > 1))
+        Subject(title, result, f"{number}-" if len(chosen) > 1 else "")
         for number, (title, result) in enumerate(zip(_distinct(titles), chosen, strict=True), 1)
     ]
 
@@ -59,22 +59,32 @@ def _checked(results: Any) -> list[Result]:
         if not isinstance(result, Result):
             raise InputError(
                 f"{result!r:.80} among the results is neither a run nor a study nor a comparison. "
-                "Give what simulate, study or compare returns."
+                "Give what simulate, study or compare returns, or read a file with load_run."
             )
     return chosen
 
 
+def _given_names(names: Any) -> list[str]:
+    """A year or a date serves as a name too."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return [str(name) for name in names] if several else [str(names)]
+
+
 def _default_names(results: list[Result]) -> list[str]:
     """The names of the books, and the label or the method too where a book comes twice."""
-    books = [_book_name(result.book.source) + ", stressed" * result.book.is_stressed for result in results]
-    for place, result in enumerate(results):
-        if isinstance(result, Comparison):
-            old = _book_name(result.old.source)
-            is_added = result.book.source.startswith(f"{result.old.source} with ")
-            books[place] = f"{old} with new deals" if is_added else f"From {old} to {books[place]}"
+    books = [_default_name(result) for result in results]
     kinds = [x.book.label or ("study" if isinstance(x, Study) else x.settings.method) for x in results]
     counts = Counter(books)
     return [book if counts[book] == 1 else f"{book}, {kind}" for book, kind in zip(books, kinds, strict=True)]
+
+
+def _default_name(result: Result) -> str:
+    name = _book_name(result.book.source)
+    if isinstance(result, Comparison):
+        old = _book_name(result.old.source)
+        is_added = result.book.source.startswith(f"{result.old.source} with ")
+        name = f"{old} with new deals" if is_added else f"From {old} to {name}"
+    return f"{name}, stressed" if any(book.is_stressed for book in books_of(result)) else name
 
 
 def _book_name(source: str) -> str:

@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from itertools import islice
@@ -14,7 +14,7 @@ from creditais.store.files import check_writable, replacing
 
 _AUTHOR = "creditais"
 _MOST_ROWS = 2**20 - 1  # that a sheet holds below its header; further ones go on in another
-_NARROWEST, _WIDEST = 14, 110  # letters in a column
+_NARROWEST, _WIDEST = 18, 110  # letters in a column; the first holds trillions, which would else show as ###
 _MEASURED = 200  # rows that decide a column's width
 
 
@@ -37,16 +37,13 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet], created: datetime) -
         style = cache(lambda code: workbook.add_format({"num_format": code}))
         bold = workbook.add_format({"bold": True, "bottom": 1})
         for name, (header, rows, formats) in sheets.items():
-            rest, number = iter(rows), 1
-            while (part := list(islice(rest, _MOST_ROWS))) or number == 1:
+            for number, part in enumerate(_parts(rows), 1):
                 sheet = workbook.add_worksheet(name if number == 1 else f"{name} {number}")
                 sheet.freeze_panes(1, 0)
                 for column, (title, *cells) in enumerate(zip(header, *part, strict=True)):
-                    sheet.write_string(0, column, title, bold)
+                    sheet.write_string(0, column, _encodable(title), bold)
+                    sheet.set_column(column, column, _width([title, *cells[:_MEASURED]]))
                     _write_column(sheet, column, cells, formats.get(title), style)
-                    texts = [title, *(cell for cell in cells[:_MEASURED] if isinstance(cell, str))]
-                    sheet.set_column(column, column, min(max(_NARROWEST, *map(len, texts)) + 2, _WIDEST))
-                number += 1
     with replacing(path) as temporary:
         temporary.write_bytes(content.getvalue())
 
@@ -60,13 +57,40 @@ def is_our_workbook(path: Path) -> bool:
         return False
 
 
+def _parts(rows: Iterable[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
+    """The rows of each sheet that a table takes. One without rows still gets its header."""
+    rest = iter(rows)
+    yield list(islice(rest, _MOST_ROWS))
+    while part := list(islice(rest, _MOST_ROWS)):
+        yield part
+
+
+def _width(cells: list[Any]) -> int:
+    longest = max(len(cell) for cell in cells if isinstance(cell, str))
+    return min(max(longest + 2, _NARROWEST), _WIDEST)
+
+
 def _write_column(sheet: Any, column: int, cells: list[Any], code: str | None, style: Any) -> None:
     for row, cell in enumerate(cells, 1):
         if isinstance(cell, str):
-            text = cell.encode(errors="replace").decode()
+            text = _encodable(cell)
             if text.startswith("<r>") and text.endswith("</r>"):  # the library would take it for its own XML
                 sheet.write_rich_string(row, column, text[0], text[1], text[2:])
             elif text:
                 sheet.write_string(row, column, text)
         elif cell is not None and math.isfinite(cell):
-            sheet.write_number(row, column, cell, style(code or ("#,##0" if abs(cell) >= 1e4 else "General")))
+            sheet.write_number(row, column, cell, style(code or _format_by_size(cell)))
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
+def _format_by_size(number: float) -> str:
+    """Three digits or more are shown. The cell holds them all."""
+    size = abs(number)
+    if size >= 1e4 or size == 0:
+        return "#,##0"
+    if size >= 1:
+        return "#,##0.00"
+    return "0.0000" if size >= 0.01 else "0.00E+00"

@@ -1,12 +1,13 @@
 """The result of comparing two books."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 from creditais.analysis.contributions import Contributions
 from creditais.analysis.run import Origin
 from creditais.arguments import path_of
+from creditais.errors import InputError
 from creditais.measures import Request, format_level
 from creditais.portfolio import Portfolio, stress_of
 from creditais.sampling import Settings
@@ -38,13 +39,16 @@ class Comparison:
     shares: Contributions | None
     warnings: list[str]
 
+    def __post_init__(self) -> None:
+        if self.shares is not None:
+            object.__setattr__(self, "shares", replace(self.shares, books=self.books))
+
     def __repr__(self) -> str:
         shown = [row for row in self.measures if row["name"] == "es"][-1:]
         parts = [f"ES {format_level(row['alpha'])} changes by {amount(row['value'])}" for row in shown]
-        parts += [
-            f"{self.samples:,} scenarios",
-            *[counted(len(self.warnings), "warning")] * bool(self.warnings),
-        ]
+        parts.append(f"{self.samples:,} scenarios")
+        if self.warnings:
+            parts.append(counted(len(self.warnings), "warning"))
         return f"<Comparison of {self.old.title} and {self.book.title}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
@@ -54,12 +58,17 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """The `measures` as a pandas frame, with a column for each cause."""
-        return data_frame(
-            [row | {step["cause"]: step["value"] for step in self.steps_of(row)} for row in self.measures]
-        )
+        rows = [row | {step["cause"]: step["value"] for step in self.steps_of(row)} for row in self.measures]
+        return data_frame(rows, book=f"{self.old.title} to {self.book.title}")
+
+    @property
+    def books(self) -> tuple[Portfolio, Portfolio]:
+        return self.old, self.book
 
     def steps_of(self, measure: dict[str, Any]) -> list[dict[str, Any]]:
         """Those that belong to one row of `measures`."""
+        if not isinstance(measure, dict) or "name" not in measure:
+            raise InputError(f"measure is {measure!r:.60}. Give one of the rows of measures.")
         keys = ("name", "alpha", "threshold", "spec")
         return [step for step in self.steps if all(step.get(key) == measure.get(key) for key in keys)]
 

@@ -22,6 +22,8 @@ INK, GREY, RULE = "#1c2733", "#5d6b79", "#e1e6eb"
 COLOURS = ("#14578f", "#c8501e", "#16866b", "#a0509a", "#b58900", "#4aa3d8", "#5d6b79")
 BLUE, RED = COLOURS[:2]
 MARKERS = "oDs^v"
+_STAMP_WIDTH = 90  # letters that fit across a figure
+_LINE = 0.16  # inches for a line of text
 
 _SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "creditais"}
 _STYLE: dict[Any, Any] = {
@@ -91,10 +93,13 @@ class Chart(Figure):
             self.savefig(buffer, format="png", dpi=100)
         return buffer.getvalue()
 
-    def stamp(self, text: str) -> None:
+    def stamp(self, label: str, stress: str) -> None:
         """A figure that is saved by itself must still say what it shows."""
-        if text:
-            self.supxlabel(wrapped(text, 100), x=0.995, ha="right", color=GREY, size=8, **as_typed([text]))
+        lines = [wrapped(text, _STAMP_WIDTH) for text in (label, stress and f"STRESSED: {stress}") if text]
+        if lines:
+            colour = RED if stress else GREY
+            self.supxlabel("\n".join(lines), x=0.995, ha="right", color=colour, size=9, **as_typed(lines))
+            self.set_figheight(self.get_figheight() + _LINE * sum(x.count("\n") + 1 for x in lines))
 
     def key(self, entries: Sequence[tuple[Artist, str]], columns: int = 4) -> None:
         """A legend above the axes. Its texts are set last, or matplotlib would drop those like ``_x``."""

@@ -12,11 +12,15 @@ from creditais.report.charts.curves import tail_of
 from creditais.report.charts.run import run_charts
 from creditais.report.charts.side_by_side import side_by_side_charts
 from creditais.report.charts.study import mean_tail, study_charts
-from creditais.report.subjects import Names, Results, Subject, subjects_of
+from creditais.report.marks import label_in, stress_in
+from creditais.report.subjects import Names, Results, Subject, books_of, subjects_of
 
 
 class Figures(dict[str, Figure]):
     """Figures by name. A notebook shows them all."""
+
+    def __repr__(self) -> str:
+        return f"<Figures: {', '.join(self)}>"
 
     def _repr_html_(self) -> str:
         return "".join(f"<div>{inline_svg(figure, name)}</div>" for name, figure in self.items())
@@ -43,9 +47,7 @@ def charts_of(subjects: Sequence[Subject]) -> dict[str, Figure]:
                 tails.append(tail_of(result) if isinstance(result, Run) else mean_tail(result))
                 own = run_charts(result, tails[-1]) if isinstance(result, Run) else study_charts(result)
             for name, chart in own.items():
-                chart.stamp(
-                    ", ".join(filter(None, [result.book.label, "STRESSED" * result.book.is_stressed]))
-                )
+                chart.stamp(label_in(*books_of(result)), stress_in(*books_of(result)))
                 charts[prefix + name] = chart
         beside = side_by_side_charts([x for x in subjects if x.has_tail], tails) if len(tails) > 1 else {}
     return {**beside, **charts}

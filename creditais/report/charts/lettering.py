@@ -25,7 +25,7 @@ def wrapped(name: str, width: int = 36) -> str:
                 lines.append("")
             lines[-1] += piece
     shown = "\n".join(line.rstrip() for line in lines[:_MOST_LINES])
-    return shown + "…" * (len(lines) > _MOST_LINES)
+    return f"{shown}…" if len(lines) > _MOST_LINES else shown
 
 
 def as_typed(names: Iterable[str]) -> dict[str, Any]:

@@ -16,18 +16,20 @@ from creditais.report.charts.curves import Trace, rarest_chance, traces_of
 from creditais.report.charts.lettering import as_typed, wrapped
 from creditais.report.charts.scales import chance_axis, finite, log_x_axis, money_axis, named_rows
 from creditais.report.terminal.measures import measure_label, tail_level
-from creditais.report.terminal.run import SHARES_SHOWN, worst_drivers
+from creditais.report.terminal.run import worst_drivers
+from creditais.report.terminal.shares import SHARES_SHOWN, shares_title
 from creditais.sampling.learning import Learning
 
+DRIVERS_DRAWN = 15  # as many bars as take a third of a printed page
 _MOST_COORDINATES, _MOST_STEPS, _MOST_RESTARTS = 5, 600, 200
 _MARKS = {"var": ("o", INK), "es": ("D", RED)}
 
 
 def run_charts(run: Run, tail: TailCurve) -> dict[str, Chart]:
     charts = {"tail": _tail(run, tail)}
-    if drivers := worst_drivers(run, SHARES_SHOWN):
+    if drivers := worst_drivers(run, DRIVERS_DRAWN):
         charts["drivers"] = _drivers(drivers)
-    charts |= shares_charts(run.shares, "Share of")
+    charts |= shares_charts(run.shares)
     if traces := traces_of(run):
         charts["convergence"] = _convergence(traces)
     if run.learning is not None and len(run.learning.path) > 1:
@@ -35,10 +37,14 @@ def run_charts(run: Run, tail: TailCurve) -> dict[str, Chart]:
     return charts
 
 
-def shares_charts(shares: Contributions | None, what: str) -> dict[str, Chart]:
+def shares_charts(shares: Contributions | None) -> dict[str, Chart]:
     if shares is None or not (shares.es.any() or shares.var.any()):
         return {}
-    return {"contributions": _contributions(shares, what)}
+    return {"contributions": _contributions(shares)}
+
+
+def whisker_entry() -> tuple[Artist, str]:
+    return Line2D([], [], color=INK, linewidth=0.9), "± 2 standard errors"
 
 
 def draw_tail(axes: Axes, curve: TailCurve, floor: float, colour: str) -> tuple[Line2D, Artist]:
@@ -94,15 +100,12 @@ def _drivers(rows: list[dict[str, Any]]) -> Chart:
     axes.hlines(places, means - 2 * errors, means + 2 * errors, colors=INK, linewidth=0.9)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_xlabel("Standard deviations from an ordinary year")
-    whisker = Line2D([], [], color=INK, linewidth=0.9)
-    chart.key(
-        [(bars[0], f"Mean in the worst {tail_level(rows[0]['alpha'])}"), (whisker, "± 2 standard errors")]
-    )
+    chart.key([(bars[0], f"Mean in the worst {tail_level(rows[0]['alpha'])}"), whisker_entry()])
     return chart
 
 
-def _contributions(shares: Contributions, what: str) -> Chart:
-    level = float(shares.alpha.max())
+def _contributions(shares: Contributions) -> Chart:
+    level, what = float(shares.alpha.max()), "Change in" if shares.is_change else "Share of"
     rows = [row for row in shares.rows(SHARES_SHOWN) if row["alpha"] == level]
     chart, (axes,), places = named_rows([row["group"] for row in rows], 0.26)
     entries: list[tuple[Artist, str]] = []
@@ -113,9 +116,9 @@ def _contributions(shares: Contributions, what: str) -> Chart:
         axes.hlines(places + offset, *whiskers, colors=INK, linewidth=0.9)
         entries.append((bars[0], f"{what} {label} {format_level(level)}"))
     axes.axvline(0, color=GREY, linewidth=0.8)
-    money_axis(axes.xaxis, "Contribution")
-    axes.set_title(wrapped(f"By {shares.by}", 50), **as_typed([shares.by]))
-    chart.key([*entries, (Line2D([], [], color=INK, linewidth=0.9), "± 2 standard errors")])
+    money_axis(axes.xaxis, "Change in contribution" if shares.is_change else "Contribution")
+    axes.set_title(wrapped(shares_title(shares), 50), **as_typed([shares.by]))
+    chart.key([*entries, whisker_entry()])
     return chart
 
 

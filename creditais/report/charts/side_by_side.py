@@ -1,6 +1,7 @@
 """Several runs or studies in one figure."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,11 +20,20 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def side_by_side_charts(subjects: Sequence[Subject], tails: Sequence[TailCurve]) -> dict[str, Chart]:
+    subjects = [subject._replace(name=_marked_name(subject)) for subject in subjects]
     units, label = _units(subjects)
     charts = {"comparison-tails": _tails(subjects, tails, units, label)}
     if (level := _commonest_level(subjects)) is not None:
         charts["comparison-measures"] = _measures(subjects, level, units, label)
     return charts
+
+
+def _marked_name(subject: Subject) -> str:
+    """With the label and a mark of any stress, unless the name has them already."""
+    book = subject.result.book
+    marks = [book.label, "stressed" if book.is_stressed else None]
+    missing = [mark for mark in marks if mark and not re.search(rf", {re.escape(mark)}(,| |$)", subject.name)]
+    return ", ".join([subject.name, *missing])
 
 
 def _units(subjects: Sequence[Subject]) -> tuple[list[float], str]:

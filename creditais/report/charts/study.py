@@ -13,6 +13,7 @@ from creditais.report.charts.scales import chance_axis, finite, log_x_axis, mone
 from creditais.report.terminal.measures import measure_label
 
 _COLOURS = dict(zip(("auto", "ais", "literal"), COLOURS, strict=False)) | {"crude": GREY}
+_APART = 0.09  # inches between the marks of one measure
 _ORDER = ("var", "es", "tail_probability", "ubsr", "bregman")
 
 
@@ -40,14 +41,13 @@ def mean_tail(study: Study) -> TailCurve:
 def _ratios(rows: list[dict[str, Any]]) -> Chart:
     methods = list(dict.fromkeys(row["method"] for row in rows))
     labels = list(dict.fromkeys(map(measure_label, rows)))
-    chart, (axes,), places = named_rows(labels, 0.14 + 0.09 * len(methods))
+    chart, (axes,), places = named_rows(labels, 0.14 + _APART * len(methods))
     entries = [(axes.axvline(1, color=GREY, linewidth=1.2), "crude")]
     for number, method in enumerate(methods):
         own = [row for row in rows if row["method"] == method]
         ratio, low, high = finite([[r["variance_ratio"], r["ratio_low"], r["ratio_high"]] for r in own]).T
-        y = places[[labels.index(measure_label(row)) for row in own]] + 0.09 * (
-            number - (len(methods) - 1) / 2
-        )
+        offset = _APART * (number - (len(methods) - 1) / 2)
+        y = places[[labels.index(measure_label(row)) for row in own]] + offset
         axes.hlines(y, low, high, colors=_COLOURS[method], linewidth=1.2)
         entries.append((axes.plot(ratio, y, MARKERS[number], color=_COLOURS[method])[0], method))
     log_x_axis(axes, "Variance ratio against crude sampling")

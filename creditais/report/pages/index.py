@@ -7,9 +7,9 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
+from creditais.report.marks import stress_text
 from creditais.report.pages.markup import HEADLINES, measure_cells, write_page
-from creditais.report.terminal.book import stress_text
-from creditais.report.terminal.run import money
+from creditais.report.terminal.rounding import money
 
 _STATUSES = ("done", "skipped", "failed")
 
@@ -35,7 +35,7 @@ def _job(row: Mapping[str, Any]) -> dict[str, Any]:
         "link": quote(os.fsencode(report)) if report else None,
         "computed": _time(row.get("computed")),
         "checked": _time(row.get("checked")),
-        "exposure": money(run["exposure"], run["exposure"]) if run else "",
+        "exposure": money(run["exposure"]) if run else "",
         "label": run and run.get("label"),
         "stress": stress_text(run and run.get("stress")),
         "figures": _figures(run) if run else [],

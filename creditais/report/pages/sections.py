@@ -7,26 +7,30 @@ from creditais.analysis import Comparison, Contributions, Run, Study
 from creditais.measures import format_level
 from creditais.portfolio import Portfolio, profile
 from creditais.report.assumptions import assumptions_of, created, record_of
+from creditais.report.charts.run import DRIVERS_DRAWN
 from creditais.report.charts.study import by_level
+from creditais.report.marks import label_in, stress_in
 from creditais.report.pages.markup import HEADLINES, measure_cells
-from creditais.report.subjects import Subject
+from creditais.report.subjects import Subject, books_of
 from creditais.report.terminal import book as book_table
 from creditais.report.terminal.comparison import (
     causes_table,
+    change_cells,
     changes_table,
     describe_comparison,
     split_measures,
 )
 from creditais.report.terminal.measures import format_measure_rows, measure_label, tail_level
 from creditais.report.terminal.printing import Table
+from creditais.report.terminal.rounding import decimals_for, money, rounded
 from creditais.report.terminal.run import (
-    SHARES_SHOWN,
     concentration_table,
+    es_parts_table,
     measures_table,
-    money,
+    ratios_remark,
     sampling,
-    shares_table,
 )
+from creditais.report.terminal.shares import cut_remark, shares_table
 from creditais.report.terminal.study import FORMULA_NOTE, cost_table, describe, study_table, uses_formula
 from creditais.tables.cells import counted
 
@@ -39,22 +43,28 @@ def section_of(subject: Subject) -> Section:
         own = _study(result, subject.measures)
     else:
         own = _run(result) if isinstance(result, Run) else _comparison(result)
-    shared = {"book": _book(result.book), "record": record_of(result), "created": created(result)}
-    return {"name": name, "prefix": prefix, "warnings": result.warnings, **own, **shared}
+    return {
+        "name": name,
+        "prefix": prefix,
+        "label": label_in(*books_of(result)),
+        "stress": stress_in(*books_of(result)),
+        "warnings": result.warnings,
+        "book": _book(result.book),
+        "record": record_of(result),
+        "created": created(result),
+        **own,
+    }
 
 
 def _comparison(result: Comparison) -> Section:
-    level, top = max(result.request.alpha, default=None), split_measures(result)
-    cards = measure_cells(top, 0)
+    level, assumed = max(result.request.alpha, default=None), assumptions_of(result.book)
     return {
         "kind": "comparison",
         "sampling": describe_comparison(result),
-        "cards": [
-            card | {"value": "+" * (row["value"] > 0) + card["value"]}
-            for card, row in zip(cards, top, strict=True)
-        ],
+        "cards": [change_cells(row) for row in split_measures(result)],
         "level": None if level is None else _level(level),
         "old": _book(result.old),
+        "old_assumptions": [text for text in assumptions_of(result.old) if text not in assumed],
         "measures": changes_table(result),
         "causes": causes_table(result),
         "shares": None if result.shares is None else _shares(result.shares),
@@ -70,27 +80,16 @@ def _run(run: Run) -> Section:
         "cards": measure_cells(run.measures[:3] if level is None else top, run.book.exposure),
         "level": None if level is None else _level(level),
         "measures": measures_table(run),
+        "ratios": ratios_remark(run),
         "asked": {row["name"] for row in run.measures},
         "concentration": concentration_table(run),
         "is_split": bool(run.concentration),
-        "es_parts": _es_parts(run),
+        "es_parts": es_parts_table(run),
         "factors": len(run.book.factors.names),
+        "factors_drawn": DRIVERS_DRAWN,
         "shares": None if run.shares is None else _shares(run.shares),
         "learning": _learning(run),
     }
-
-
-def _es_parts(run: Run) -> Table:
-    rows = []
-    for row in run.es_parts:
-        es = row["default"] + row["migration"]
-        rows.append(
-            [
-                format_level(row["alpha"]),
-                *(money(x, es) for x in (row["default"], row["migration"], es, row["se"])),
-            ]
-        )
-    return ["Level", "From default", "From migration", "ES", "s.e. of the split"], rows
 
 
 def _level(alpha: float) -> dict[str, str]:
@@ -101,20 +100,18 @@ def _level(alpha: float) -> dict[str, str]:
 
 
 def _shares(shares: Contributions) -> Section:
-    cut = f"The {SHARES_SHOWN} largest of {len(shares.groups):,}, by their share of ES."
-    table = shares_table(shares, SHARES_SHOWN)
-    return {"by": shares.by, "table": table, "cut": cut * (len(shares.groups) > SHARES_SHOWN)}
+    return {"table": shares_table(shares), "cut": cut_remark(shares)}
 
 
 def _learning(run: Run) -> Section | None:
     if run.learning is None:
         return None
-    record, size = run.learning, max(abs(run.learning.q1), abs(run.learning.q2))
+    record, decimals = run.learning, decimals_for([run.learning.q1, run.learning.q2])
     return {
         "steps": f"{counted(len(record.path) - 1, 'step')} of {counted(record.batch_size, 'scenario')}",
         "restarts": counted(len(record.restarts), "restart") if len(record.restarts) else "no restart",
         "coordinates": record.path.shape[1],
-        "bridge": f"{money(record.q1, size)} to {money(record.q2, size)}",
+        "bridge": f"{rounded(record.q1, decimals)} to {rounded(record.q2, decimals)}",
         "is_pilot": run.method == "auto",
     }
 
@@ -131,7 +128,7 @@ def _study(study: Study, reference: list[dict[str, Any]]) -> Section:
         "ratio_cells": [
             cells for row, cells in ratios if row.get("threshold") in (None, *study.request.thresholds)
         ],
-        "formula_note": FORMULA_NOTE * uses_formula(study),
+        "formula_note": FORMULA_NOTE if uses_formula(study) else "",
         "details": study_table(study),
         "costs": cost_table(study),
         "measures": format_measure_rows(reference, study.book.exposure),
@@ -164,11 +161,10 @@ def _book(book: Portfolio) -> Section:
     return {
         "source": book.source,
         "obligors": f"{book.obligors:,}",
-        "exposure": money(book.exposure, book.exposure),
+        "exposure": money(book.exposure),
         "sizes": book_table.sizes(facts),
         "model": book_table.model(book),
         "label": book.label,
-        "stress": book_table.stress_text(facts["stress"]),
         "assumptions": assumptions_of(book),
         "columns": book_table.columns_table(book),
         **book_table.profile_tables(facts),

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from creditais.measures import format_level
-from creditais.portfolio import Portfolio, stress_of
+from creditais.portfolio import Portfolio
+from creditais.report.marks import stress_in
+from creditais.report.marks import stress_text as stress_text
 from creditais.report.terminal.printing import Table, printable
 from creditais.tables.cells import counted, listed
 
@@ -28,22 +29,9 @@ def named(book: Portfolio) -> str:
     return f"{book.source} ({book.label})" if book.label else book.source
 
 
-def stress_text(stress: dict[str, Any] | None) -> str:
-    """The JSON's ``stress`` in words."""
-    if stress is None:
-        return ""
-    parts = [f"{row['factor']} in its worst {format_level(row['level'])}" for row in stress["stresses"]]
-    if len(parts) > 1:
-        parts = [f"{' and '.join(parts)} (together a chance of {100 * stress['probability']:.3g}%)"]
-    scales = {"PD": stress["scale_pd"], "LGD": stress["scale_lgd"]}
-    return ", ".join(
-        parts + [f"every {name} times {scale:g}" for name, scale in scales.items() if scale != 1]
-    )
-
-
-def print_stress(book: Portfolio, whose: str = "") -> None:
-    if book.is_stressed:
-        print(printable(f"STRESSED{whose}: {stress_text(stress_of(book))}"))
+def print_stress(*books: Portfolio) -> None:
+    if stress := stress_in(*books):
+        print(printable(f"STRESSED: {stress}"))
 
 
 def sizes(facts: Profile) -> str:
@@ -76,7 +64,7 @@ def _totals(facts: Profile) -> Table:
     if facts["net_exposure"] != exposure:
         amounts["Net exposure"] = facts["net_exposure"]
     if "value_unchanged" in facts:
-        amounts["Today's value, ratings unchanged"] = facts["value_unchanged"]
+        amounts["Value at the horizon, ratings unchanged"] = facts["value_unchanged"]
         amounts["Expected loss from default"] = facts["expected_loss_default"]
         amounts["Expected loss from migration"] = facts["expected_loss_migration"]
     amounts["Expected loss"] = facts["expected_loss"]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from creditais.measures import format_level
+from creditais.report.terminal.rounding import ERROR_DIGITS, MISSING, magnitude, needed_decimals
 from creditais.sampling import DEFAULT_REQUEST
 
 Row = Mapping[str, Any]
@@ -19,7 +20,7 @@ _NAMES = {
     "bregman": "Bregman",
     "standard_deviation": "Standard deviation",
 }
-_MISSING = "n/a"
+_FEWEST_DIGITS, _EXACT_DIGITS, _MOST_DIGITS = 3, 6, 15  # of a value; a float holds no more than the last
 
 
 def measure_label(row: Row) -> str:
@@ -29,15 +30,28 @@ def measure_label(row: Row) -> str:
     return " ".join(filter(None, [_NAMES.get(row["name"], row["name"]), row.get("spec"), level]))
 
 
+def short_label(row: Row) -> str:
+    """Without the spec of a shortfall risk that nobody chose."""
+    return _NAMES["ubsr"] if _is_default_shortfall(row) else measure_label(row)
+
+
 def explained_label(row: Row) -> str:
     """For the one table that a newcomer reads first."""
-    if row["name"] == "ubsr" and (row["spec"],) == DEFAULT_REQUEST.ubsr:
-        return "Shortfall risk (large losses count squared)"
-    if row["name"] == "es":
-        return f"{measure_label(row)} (mean loss in the worst {tail_level(row['alpha'])})"
-    return measure_label(row) + {"var": " (value at risk)", "economic_capital": " (VaR less expected)"}.get(
-        row["name"], ""
-    )
+    if _is_default_shortfall(row):
+        meaning = "large losses count squared"
+    elif row["name"] == "es":
+        meaning = f"mean loss in the worst {tail_level(row['alpha'])}"
+    elif row["name"] == "var":
+        meaning = "value at risk"
+    elif row["name"] == "economic_capital":
+        meaning = "VaR less expected"
+    else:
+        return measure_label(row)
+    return f"{short_label(row)} ({meaning})"
+
+
+def _is_default_shortfall(row: Row) -> bool:
+    return row["name"] == "ubsr" and row["spec"] in DEFAULT_REQUEST.ubsr
 
 
 def tail_level(alpha: float) -> str:
@@ -57,15 +71,15 @@ def format_measure_rows(
 def _cells(row: Row, exposure: float | None) -> list[str]:
     value, se, low, high = (_known(row.get(key)) for key in ("value", "se", "low", "high"))
     is_probability = row["name"] == "tail_probability"
-    texts = _figures([value, low, high], se, is_probability)
+    texts = _figures([value, low, high], se)
     interval = f"{texts[1] or '-inf'} to {texts[2] or 'inf'}"
     if low is None and high is None:
-        interval = _MISSING
+        interval = MISSING
     elif se == 0 and low == high:
         interval = "exact" if row["name"] == "expected_loss" else interval
     share = f"{100 * value / exposure:.3f}%" if exposure and value is not None and not is_probability else ""
     ratio = format_ratio(_known(row.get("variance_ratio")))
-    return [texts[0] or _MISSING, share, interval, ratio]
+    return [texts[0] or MISSING, share, interval, ratio]
 
 
 def _known(number: float | None) -> float | None:
@@ -73,28 +87,21 @@ def _known(number: float | None) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
 
 
-def _figures(numbers: list[float | None], se: float | None, is_probability: bool) -> list[str]:
-    """A value and its interval to the same place: two digits of the error, and four of the value at least."""
-    known = [number for number in numbers if number is not None]
-    size = abs(numbers[0] or max(map(abs, known), default=0.0))
+def _figures(numbers: list[float | None], se: float | None) -> list[str]:
+    """A value and its interval to the same place, which is the second digit of the error."""
+    value, known = numbers[0], [number for number in numbers if number is not None]
+    size = value or max(map(abs, known), default=0.0)
     if size == 0:
         return ["" if number is None else "0" for number in numbers]
-    magnitude = math.floor(math.log10(size))
-    digits = magnitude - math.floor(math.log10(se)) + 2 if se else 7
-    digits = min(max(digits, 3 if is_probability else 4), 15)
-    if not -5 < magnitude < 15:
+    power = magnitude(size)
+    digits = power - magnitude(se) + ERROR_DIGITS if se else _EXACT_DIGITS
+    digits = min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS)
+    if not -5 < power < _MOST_DIGITS:
         return ["" if x is None else f"{x:.{digits - 1}e}" if x else "0" for x in numbers]
-    decimals = max(digits - 1 - magnitude, 0)
-    # Figures that end early, as those of a lattice do, get no trailing zeros.
-    while decimals and all(math.isclose(round(x, decimals - 1), x, rel_tol=1e-12) for x in known):
-        decimals -= 1
+    decimals = needed_decimals(known, max(digits - 1 - power, 0))
     texts = ["" if x is None else f"{x:z,.{decimals}f}" for x in numbers]
-    if (
-        numbers[0] is not None
-        and decimals
-        and math.isclose(round(numbers[0], decimals), numbers[0], rel_tol=1e-12)
-    ):
-        texts[0] = texts[0].rstrip("0").rstrip(".")
+    if value is not None:
+        texts[0] = f"{value:z,.{needed_decimals([value], decimals)}f}"
     return texts
 
 

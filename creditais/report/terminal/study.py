@@ -6,9 +6,9 @@ from typing import Any
 
 from creditais.analysis.studies import Study
 from creditais.report.terminal.book import named, print_stress
-from creditais.report.terminal.measures import format_ratio, measure_label
+from creditais.report.terminal.measures import format_ratio, short_label
 from creditais.report.terminal.printing import Table, print_table, printable
-from creditais.report.terminal.run import money
+from creditais.report.terminal.rounding import MISSING, decimals_for, rounded
 
 FORMULA_NOTE = "* Crude runs saw too few such losses for a variance, so p(1 - p)/n stands for it."
 
@@ -53,17 +53,23 @@ def cost_table(study: Study) -> Table:
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-    is_crude = row["method"] == "crude"
+    """The first row of each measure is that of crude sampling, with which the others are compared."""
+    if row["name"] == "tail_probability":
+        spread = [f"{row['mean']:.2e}", f"{row['sd']:.1e}"]
+    else:
+        decimals = decimals_for([row["reference"]], [row["sd"]])
+        spread = [rounded(row[key], decimals) for key in ("mean", "sd")]
+    coverage = f"{row['coverage']:.1%}"
+    if row["method"] == "crude":
+        return [short_label(row), "crude", *spread, "", "", "", coverage]
+    return ["", row["method"], *spread, *_against_crude(row), coverage]
+
+
+def _against_crude(row: dict[str, Any]) -> list[str]:
     ratio, low, high, per_second = (
-        format_ratio(row[key]) if math.isfinite(row[key]) else "n/a"
+        format_ratio(row[key]) if math.isfinite(row[key]) else MISSING
         for key in ("variance_ratio", "ratio_low", "ratio_high", "ratio_per_second")
     )
-    if row["name"] == "tail_probability":
-        spread = [f"{row['mean']:.4e}", f"{row['sd']:.2e}"]
-    else:
-        spread = [money(row[key], row["reference"]) for key in ("mean", "sd")]
-    star = "*" * (row["crude_variance"] != "replications")
-    comparison = (
-        ["", "", ""] if is_crude else [ratio + star, low if low == "n/a" else f"{low} to {high}", per_second]
-    )
-    return [measure_label(row) * is_crude, row["method"], *spread, *comparison, f"{row['coverage']:.1%}"]
+    if row["crude_variance"] != "replications":
+        ratio += "*"
+    return [ratio, MISSING if low == MISSING else f"{low} to {high}", per_second]
