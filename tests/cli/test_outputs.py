@@ -23,6 +23,7 @@ COMMANDS = {
     "study": STUDY,
     "optimize": ("optimize", "book.csv", "--by", "city", "--iterations", 2, *SMALL),
     "report": ("report", STORED),
+    "compare": ("compare", "book.csv", "book.csv", "--method", "crude", *SMALL),
 }
 posix = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a shell and /dev/full")
 

@@ -48,7 +48,7 @@ def test_one_step_or_two_give_the_same_page():
     assert Path("a.html").read_bytes() == Path("direct.html").read_bytes()
     # Only the first obligor defaults in the worst 1% of outcomes, but for a rare second loss.
     assert json.loads(Path("a.json").read_text())["measures"][1]["value"] == 450
-    assert Page("a.html").row("VaR 99%")[0] == "450"
+    assert Page("a.html").row("VaR 99% (value at risk)")[0] == "450"
 
 
 def test_the_profile_is_that_of_check():
@@ -64,6 +64,7 @@ def test_svg_figures():
         "tail.svg",
         "contributions.svg",
         "convergence.svg",
+        "drivers.svg",
     }
     assert {"<b>A&B</b>", "$x_$"} <= set(svg_texts("new/f/contributions.svg"))
     assert result.stderr == ""

@@ -44,11 +44,17 @@ def test_a_plain_run_prints_its_figures_and_names_a_new_file():
         f"seed {run.seed}",
         f"{run.var(0.999).value:,.0f}",
         "12,125,942",
-        "ASRF",
+        "Basel one-factor formula",
         "Economic capital",
     ):
         assert part in text
-    assert "Shortfall risk power:2:0.005" in text
+    assert "Shortfall risk (large losses count squared)" in text
+
+
+def test_no_pooling_draws_every_obligor():
+    command = "run", books.FOLDER / "granular", "--samples", 5000, "--seed", 1
+    assert document(*command)["pooling"]["obligors"] > 0
+    assert document(*command, "--no-pooling")["pooling"] == {"obligors": 0, "exposure": 0, "error": 0}
 
 
 def test_the_json_has_the_promised_keys_and_equals_python():
@@ -79,15 +85,12 @@ def test_the_json_has_the_promised_keys_and_equals_python():
     assert measure(result, "economic_capital", alpha=0.99)["value"] == pytest.approx(
         measure(result, "var", alpha=0.99)["value"] - 16.1
     )
-    assert set(result["contributions"][0]) == {
-        "group",
-        "alpha",
-        "expected_loss",
-        "var",
-        "var_se",
-        "es",
-        "es_se",
-    }
+    keys = "group alpha expected_loss var var_se es es_se exposure exposure_share es_share"
+    assert list(result["contributions"][0]) == keys.split()
+    assert result["measures"][-1]["name"] == "standard_deviation" and result["stress"] is None
+    assert set(result["pooling"]) == {"obligors", "exposure", "error"}
+    assert set(result["drivers"][0]) == {"factor", "alpha", "mean", "se"}
+    assert set(result["concentration"][0]) == {"alpha", "asrf", "granular", "granular_se", "var"}
     run = creditais.simulate(books.book("hedged"), [0.99, 0.999], thresholds=297, samples=20_000, seed=3)
     assert measure(result, "es", alpha=0.999)["value"] == run.es(0.999).value
     assert document("show", "a.h5") == result
@@ -103,7 +106,7 @@ def test_the_basel_figure_is_near_the_var_of_a_fine_one_factor_book():
 def test_plain_h5py_can_repeat_the_estimates():
     result = document("run", HEDGED, "--method", "ais", "--samples", 20_000, "--seed", 1, "--out", "a.h5")
     with h5py.File("a.h5") as file:
-        assert file.attrs["format_version"] == 1 and file["settings"].attrs["seed"] == 1
+        assert file.attrs["format_version"] == 2 and file["settings"].attrs["seed"] == 1
         assert file["origin/versions"].attrs["numpy"] == np.__version__
         assert file["learning/path"].shape == file["learning/average"].shape
         loss, weight = file["samples/loss"][:], file["samples/weight"][:]
@@ -152,6 +155,12 @@ def test_names_stay_text_in_the_csv_and_on_the_terminal():
         (["--resume", "--out", "new/"], "the file of the interrupted run"),
         (["--samples", 1000, "--precision", "1%"], "not both"),
         (["--ubsr", "cube:3:1"], "power:2:0.005"),
+        (["--stress", "Glod:1%"], "Did you mean 'Gold'? Its factors are 'Corporate', 'Gold', 'Index'."),
+        (["--stress", "Gold:5"], "FACTOR:SHARE"),
+        (["--scale-pd", "-1"], "multiplier of 0 or more"),
+        (["--linked-by", "colour"], "bucket"),
+        (["--curves", "taken.h5"], "needs --transitions"),
+        (["--xlsx", "taken.h5"], "--force"),
     ],
 )
 def test_bad_usage_is_refused_before_any_scenario(monkeypatch, arguments, message):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import creditais
-from creditais.batch.identity import job_of
+from creditais.analysis import Job
 from creditais.batch.resuming import finished_run
 from creditais.formats.versions import kind_of, stored_tree, write_stored
 from creditais.store.files import to_json
@@ -38,19 +38,19 @@ def assert_refused(file, message):
 def test_a_tree_comes_back(tmp_path):
     tree = {"n": 3, "none": None, "inner": {"text": texts(["é", ""]), "empty": np.empty((0, 2))}}
     write_stored(tmp_path / "a.h5", "test", tree)
-    with stored_tree(tmp_path / "a.h5", "test", "") as back:
+    with stored_tree(tmp_path / "a.h5", "test") as back:
         assert (back["n"], "none" in back) == (3, False)
     assert (back["inner"]["text"].tolist(), back["inner"]["empty"].shape) == (["é", ""], (0, 2))
 
 
 def test_plain_h5py_reads_a_run(run, file):
     with h5py.File(file) as stored:
-        assert stored.attrs["format_version"] == 1
+        assert stored.attrs["format_version"] == 2
         assert np.array_equal(stored["samples/loss"], run.losses)
 
 
 def test_a_stored_run_is_known_as_the_same_job(run, file):
-    assert finished_run(job_of(run), file, any_seed=False) is not None
+    assert finished_run(Job(run.book, run.request, run.settings), file, any_seed=False) is not None
 
 
 @pytest.mark.parametrize("end", [0, 7, 2000, 100_000, -100, -1])
