@@ -18,8 +18,11 @@ def terminal_bar(unit: str) -> AbstractContextManager[Progress | None]:
 @contextmanager
 def progress_bar(unit: str, wanted: bool | Progress | None) -> Iterator[Progress | None]:
     """``wanted`` may be a user's own function. On a terminal the bar goes when it is done."""
-    if callable(wanted) or wanted is None or not flag(wanted, "progress"):
-        yield wanted if callable(wanted) else None
+    if wanted is None or callable(wanted):
+        yield wanted
+        return
+    if not flag(wanted, "progress"):
+        yield None
         return
     from tqdm import tqdm
 

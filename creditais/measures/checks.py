@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditais.arguments import setting
+from creditais.arguments import blaming, setting
 from creditais.arrays import Floats
 from creditais.errors import InputError
 
 NORMALISATIONS = ("right", "left", "self")
 
 
+@blaming("alpha")
 def parse_level(level: float | str) -> float:
     """A probability strictly between 0 and 1, from ``0.999``, ``"0.999"`` or ``"99.9%"``."""
     text = str(level).strip()
@@ -21,7 +22,7 @@ def parse_level(level: float | str) -> float:
         number = Decimal(text.removesuffix("%"))
         value = float(number / 100 if text.endswith("%") else number)
     except (InvalidOperation, ArithmeticError, ValueError):
-        raise InputError(f"The level {level!r} is not a number. Write it as 0.999 or 99.9%.") from None
+        raise InputError(f"The level {level!r:.60} is not a number. Write it as 0.999 or 99.9%.") from None
     if 0 < value < 1:
         return value
     remedy = "Write it as 0.999 or 99.9%, say."
@@ -45,7 +46,7 @@ def parse_number(value: Any, name: str) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"The {name} is {value!r}. Give a finite number, such as 0.5 or 2e8.")
+        raise InputError(f"The {name} is {value!r:.60}. Give a finite number, such as 0.5 or 2e8.")
     return number
 
 
@@ -57,7 +58,7 @@ def parse_positive(value: Any, name: str) -> float:
 
 
 def check_normalisation(name: str) -> str:
-    if name not in NORMALISATIONS:
+    if not isinstance(name, str) or name not in NORMALISATIONS:
         raise InputError(f"Unknown normalisation {name!r}. Choose right, left or self.")
     return name
 
@@ -66,10 +67,10 @@ def check_columns(
     losses: ArrayLike, weights: ArrayLike | None, first_row: int = 1, keep: bool = True
 ) -> tuple[Floats, Floats | None]:
     """Losses and weights as read-only float64 vectors. Those to ``keep`` are safe from later changes."""
-    checked = _vector(losses, "loss", first_row, keep)
+    checked = _vector(losses, "losses", "loss", first_row, keep)
     if weights is None:
         return checked, None
-    masses = _vector(weights, "weight", first_row, keep)
+    masses = _vector(weights, "weights", "weight", first_row, keep)
     if masses.size != checked.size:
         raise InputError(
             f"There are {checked.size:,} losses and {masses.size:,} weights. Give one weight for each loss."
@@ -98,20 +99,21 @@ def check_ratios(largest_weight: float, normalisation: str) -> None:
         )
 
 
-def _vector(values: ArrayLike, name: str, first_row: int, keep: bool) -> Floats:
+def _vector(values: ArrayLike, plural: str, name: str, first_row: int, keep: bool) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers")
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
         frozen = isinstance(values, np.ndarray) and not values.flags.writeable
-        vector = np.array(
-            values, dtype=np.float64, order="C", copy=True if keep and not frozen else None
-        ).view()
+        copy = True if keep and not frozen else None  # None: only if the type or the order asks for one
+        vector = np.array(values, dtype=np.float64, order="C", copy=copy).view()
     except (TypeError, ValueError) as error:
-        raise InputError(f"Each {name} must be a real number ({error}). Give a list or an array.") from None
+        raise InputError(
+            f"Each {name} must be a real number ({error}). Give the {plural} as a list or an array."
+        ) from None
     if vector.ndim != 1:
-        raise InputError(f"The {name} array has the shape {vector.shape}. Give one {name} for each scenario.")
+        raise InputError(f"The {plural} have the shape {vector.shape}. Give one {name} for each scenario.")
     finite = np.isfinite(vector)
     if not finite.all():
         index = int(np.argmin(finite))

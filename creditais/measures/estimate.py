@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from creditais.errors import InputError
+
 NORMAL_CRITICAL = 1.959963984540054
 
 # An error of this many standard errors is treated as impossible.
@@ -23,7 +25,11 @@ class Estimate:
 
     def __post_init__(self) -> None:
         for name in ("value", "se", "low", "high"):
-            object.__setattr__(self, name, float(getattr(self, name)) + 0.0)  # the sum turns -0.0 into 0.0
+            given = getattr(self, name)
+            try:
+                object.__setattr__(self, name, float(given) + 0.0)  # the sum turns -0.0 into 0.0
+            except (TypeError, ValueError):
+                raise InputError(f"{name} is {given!r:.60}. Give a number.") from None
 
     def __float__(self) -> float:
         return self.value

@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
-from creditais.arguments import setting
+from creditais.arguments import blaming, flag, setting, values_of
 from creditais.errors import InputError
 from creditais.measures.bregman import parse_generator
 from creditais.measures.checks import check_normalisation, parse_level, parse_number
@@ -35,15 +33,13 @@ class Request:
         normalisation: str = "right",
         settle: bool = False,
     ) -> None:
-        if not isinstance(settle, bool | np.bool_):
-            raise InputError(f"settle is {settle!r}. Give true or false.")
         fields = {
-            "alpha": _distinct(alpha, parse_level),
-            "thresholds": _distinct(thresholds, lambda x: parse_number(x, "threshold")),
-            "ubsr": _distinct(ubsr, lambda spec: str(Shortfall.parse(spec).spec)),
-            "bregman": _distinct(bregman, _generator_spec),
+            "alpha": tuple(dict.fromkeys(map(parse_level, values_of(alpha)))),
+            "thresholds": _distinct("thresholds", thresholds, lambda x: parse_number(x, "threshold")),
+            "ubsr": _distinct("ubsr", ubsr, lambda spec: str(Shortfall.parse(spec).spec)),
+            "bregman": _distinct("bregman", bregman, _generator_spec),
             "normalisation": check_normalisation(normalisation),
-            "settle": bool(settle),
+            "settle": flag(settle, "settle"),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -54,11 +50,9 @@ class Request:
             )
 
 
-def _distinct(values: Any, parse: Callable[[Any], T]) -> tuple[T, ...]:
-    if values is None:
-        return ()
-    single = isinstance(values, str) or not np.iterable(values)
-    return tuple(dict.fromkeys(map(parse, [values] if single else values)))
+def _distinct(name: str, values: Any, parse: Callable[[Any], T]) -> tuple[T, ...]:
+    with blaming(name):
+        return tuple(dict.fromkeys(map(parse, values_of(values))))
 
 
 def _generator_spec(spec: str) -> str:

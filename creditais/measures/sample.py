@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditais.arguments import flag
 from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.measures.bregman import bregman_superquantile
@@ -58,7 +59,7 @@ class WeightedSample:
         self.weights: Floats = np.broadcast_to(1.0, self.losses.shape) if given is None else given
         check_not_empty(self.losses.size, 1.0 if given is None else given.max(initial=0.0))
         self.normalisation = check_normalisation(normalisation)
-        self.settle = bool(settle)
+        self.settle = flag(settle, "settle")
         self.replicates = _check_replicates(replicates)
         self.mean = None if mean is None else parse_number(mean, "mean")
         self.unit = parse_positive(unit, "unit")
@@ -86,11 +87,11 @@ class WeightedSample:
 
     def tail_probability(self, x: float) -> Estimate:
         """P(L > x)."""
-        return estimator_of(self).tail_probability(parse_number(x, "threshold"))
+        return estimator_of(self).tail_probability(parse_number(x, "threshold x"))
 
     def tail_curve(self, xs: ArrayLike) -> TailCurve:
         """P(L > x) at many points, as arrays ``threshold``, ``value``, ``se``, ``low`` and ``high``."""
-        points = np.array([parse_number(x, "threshold") for x in np.ravel(xs)])
+        points = np.array([parse_number(x, "threshold in xs") for x in np.ravel(xs)])
         if points.size == 0:
             return TailCurve(points, points, points, points, points)
         ascending, places = np.unique(points, return_inverse=True)

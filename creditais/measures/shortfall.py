@@ -30,7 +30,7 @@ class Shortfall:
     def parse(cls, text: str, default_unit: float = 1.0) -> Self:
         family, *numbers = (part.strip() for part in str(text).lower().split(":"))
         if family not in ("power", "exp"):
-            raise InputError(f"Unknown loss function {family!r} in the shortfall risk {text!r}. {_FORM}")
+            raise InputError(f"Unknown loss function {family!r} in the ubsr spec {text!r}. {_FORM}")
         if len(numbers) not in (2, 3):
             raise InputError(f"The shortfall risk {text!r} needs two or three numbers. {_FORM}")
         parameter = parse_positive(numbers[0], f"parameter of the shortfall risk {text!r}")

@@ -40,11 +40,12 @@ def irb_capital(
     50 and counts as 5 below 5. No regulatory floor, cap on maturity or scaling factor is applied.
     """
     pd, lgd = _checked("pd", pd, 1), _checked("lgd", lgd, 1)
-    correlation = corporate_correlation(pd)
-    if sales is not None:
-        correlation = correlation - 0.04 * (1 - (_checked("sales", sales, np.inf).clip(5, 50) - 5) / 45)
+    maturity = _checked("maturity", maturity, 100)
+    sales = _checked("sales", 50 if sales is None else sales, np.inf)
+    _check_shapes(pd=pd, lgd=lgd, maturity=maturity, sales=sales)
+    correlation = corporate_correlation(pd) - 0.04 * (1 - (sales.clip(5, 50) - 5) / 45)
     slope = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LOWEST_PD))) ** 2
-    adjustment = (1 + (_checked("maturity", maturity, 100) - 2.5) * slope) / (1 - 1.5 * slope)
+    adjustment = (1 + (maturity - 2.5) * slope) / (1 - 1.5 * slope)
     capital: Floats = lgd * (_stressed_pd(pd, correlation, 0.001) - pd) * adjustment
     return capital
 
@@ -56,6 +57,15 @@ def _stressed_pd(pd: Floats, correlation: Floats, tail: float) -> Floats:
     own = np.sqrt(1 - correlation)
     smooth = ndtr((ndtri(pd) - np.sqrt(correlation) * ndtri(tail)) / np.where(own > 0, own, 1))
     return np.where(own > 0, smooth, pd > tail * (1 + 1e-9))
+
+
+def _check_shapes(**arrays: Floats) -> None:
+    shapes = {name: values.shape for name, values in arrays.items()}
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        given = ", ".join(f"{name} has {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"The shapes do not fit: {given}. Give each one value, or one per loan.") from None
 
 
 def _checked(name: str, values: ArrayLike, most: float) -> Floats:

@@ -62,6 +62,8 @@ def _groups(book: Portfolio, column: str) -> tuple[list[str], Ints]:
 
 
 def numbers(book: Portfolio, column: str) -> Floats | None:
+    if not isinstance(column, str):
+        raise InputError(f"column is {column!r:.60}. Give the name of a column.")
     found = _resolve(book, column)
     if found is None:
         return None

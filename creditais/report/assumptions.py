@@ -31,11 +31,9 @@ def assumptions_of(book: Portfolio) -> list[str]:
     )
     if book.link is not None:
         sentences.append("Linked obligors share their own noise, and keep their own PDs and loadings.")
-    lgd = (
-        "rises with the default rate, after Frye and Jacobs"
-        if book.downturn_lgd
-        else "does not depend on the economy"
-    )
+    lgd = "does not depend on the economy"
+    if book.downturn_lgd:
+        lgd = "rises with the default rate, after Frye and Jacobs"
     sentences.append(f"Exposures are fixed. The mean loss given default {lgd}.")
     if book.lgd_sd.any():
         sentences.append(
@@ -47,6 +45,7 @@ def assumptions_of(book: Portfolio) -> list[str]:
 def record_of(result: Result) -> dict[str, Table]:
     """All that it takes to repeat the result."""
     settings, request = result.settings, result.request
+    overrides = {name: x for name, x in asdict(settings.tuning).items() if x is not None and x is not False}
     rows = {
         "Label": label_in(*books_of(result)),
         "Stress": stress_in(*books_of(result)),
@@ -62,11 +61,7 @@ def record_of(result: Result) -> dict[str, Table]:
         "Shortfall risks": ", ".join(request.ubsr),
         "Normalisation": request.normalisation,
         "VaR settled on a flat stretch": "yes" if request.settle else "",
-        **{
-            f"Learner: {name}": str(x)
-            for name, x in asdict(settings.tuning).items()
-            if x is not None and x is not False
-        },
+        **{f"Learner: {name}": str(value) for name, value in overrides.items()},
         "Made": created(result),
         "Seconds": f"{result.origin.seconds:,.2f}",
     }

@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import date
+from numbers import Real
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from creditais.analysis import Comparison, Run, Study
+from creditais.arguments import values_of
 from creditais.errors import InputError
 from creditais.portfolio import Portfolio
 
@@ -51,8 +54,7 @@ def subjects_of(results: Results, names: Names) -> list[Subject]:
 
 
 def _checked(results: Any) -> list[Result]:
-    several = isinstance(results, Iterable) and not isinstance(results, str | bytes)
-    chosen = list(results) if several else [results]
+    chosen = values_of(results)
     if not chosen:
         raise InputError("The list of results is empty. Give at least one run or study.")
     for result in chosen:
@@ -65,9 +67,11 @@ def _checked(results: Any) -> list[Result]:
 
 
 def _given_names(names: Any) -> list[str]:
-    """A year or a date serves as a name too."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return [str(name) for name in names] if several else [str(names)]
+    """A year, a date or a path serves as a name too."""
+    given = values_of(names)
+    if not all(isinstance(name, str | Real | date | PurePath) for name in given):
+        raise InputError(f"names is {names!r:.60}. Give a text for each result.")
+    return [str(name) for name in given]
 
 
 def _default_names(results: list[Result]) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from creditais.arguments import flag, setting, whole
+from creditais.arguments import flag, instance_of, setting, whole
 from creditais.errors import InputError
 from creditais.measures import Request
 
@@ -82,8 +82,7 @@ def checked_settings(
     tuning: Tuning | None = None,
     pooling: bool = True,
 ) -> Settings:
-    if not isinstance(tuning, Tuning | None):
-        raise InputError(f"tuning is {tuning!r:.60}. Give a creditais.Tuning.")
+    tuning = Tuning() if tuning is None else instance_of(Tuning, tuning, "tuning")
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
     if samples is not None and precision is not None:
@@ -91,23 +90,24 @@ def checked_settings(
             f"Give {setting('samples')} or {setting('precision')}, not both. To limit a precision, use "
             f"{setting('max_samples')}."
         )
-    cap = whole(
-        DEFAULT_CAP if max_samples is None else max_samples, "max_samples", FEWEST_SAMPLES, MOST_SAMPLES
+    cap = (
+        DEFAULT_CAP
+        if max_samples is None
+        else whole(max_samples, "max_samples", FEWEST_SAMPLES, MOST_SAMPLES)
     )
     if samples is not None:
         samples = whole(samples, "samples", FEWEST_SAMPLES, MOST_SAMPLES if max_samples is None else cap)
     seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0, 2**63 - 1)
     target = None if samples else _precision(DEFAULT_PRECISION if precision is None else precision)
-    return Settings(method, seed, samples, target, cap, tuning or Tuning(), flag(pooling, "pooling"))
+    return Settings(method, seed, samples, target, cap, tuning, flag(pooling, "pooling"))
 
 
 def _within(value: Any, name: str, above: float, most: float) -> float:
     if isinstance(value, Real) and math.isfinite(value) and above < float(value) <= most:
         return float(value)
-    limits = (f" above {above:g}" if above > -math.inf else "") + (
-        f", up to {most:g}" if most < math.inf else ""
-    )
-    raise InputError(f"{setting(name)} is {value!r}. Give a finite number{limits}.")
+    lower = f" above {above:g}" if above > -math.inf else ""
+    upper = f", up to {most:g}" if most < math.inf else ""
+    raise InputError(f"{setting(name)} is {value!r:.60}. Give a finite number{lower}{upper}.")
 
 
 def _precision(value: float | str) -> float:

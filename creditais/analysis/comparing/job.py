@@ -19,7 +19,7 @@ from creditais.analysis.euler import contributions_of, euler_shares
 from creditais.analysis.replay import Replay
 from creditais.analysis.run import Origin, Run
 from creditais.analysis.what_if import Stresses, checked_book, stress_levels, stressed, what_if
-from creditais.arguments import setting
+from creditais.arguments import blaming, setting
 from creditais.arrays import Ints
 from creditais.compute.choice import executor_for
 from creditais.compute.executors import Executor, Progress
@@ -81,7 +81,8 @@ def compare(
     request = Request(alpha, thresholds, ubsr, bregman, normalisation, settle)
     settings = checked_settings(method, seed, samples, precision, max_samples, tuning, pooling)
     first = checked_book(old.book if isinstance(old, Run) else old, "old book")
-    deals = add if add is None or isinstance(add, Portfolio) else read_deals(add, first)
+    with blaming("add"):
+        deals = add if add is None or isinstance(add, Portfolio) else read_deals(add, first)
     second = new_book(first, new.book if isinstance(new, Run) else new, deals)
     books = [what_if(book, stress, scale_pd, scale_lgd, label) for book in (first, second)]
     with progress_bar("scenarios", progress) as report:

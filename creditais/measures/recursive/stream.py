@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditais.arguments import by_caller, setting
+from creditais.arguments import by_caller, instance_of, setting
 from creditais.arrays import Floats
 from creditais.errors import InputError
 from creditais.measures.checks import check_columns, format_level, parse_level
@@ -35,8 +35,10 @@ class RecursiveEstimator:
     """
 
     def __init__(self, request: Request | None = None, tuning: RecursiveTuning | None = None) -> None:
-        self.request = request or Request(normalisation="self")
-        self.tuning = tuning or RecursiveTuning()
+        request = Request(normalisation="self") if request is None else request
+        tuning = RecursiveTuning() if tuning is None else tuning
+        self.request = instance_of(Request, request, "request")
+        self.tuning = instance_of(RecursiveTuning, tuning, "tuning")
         self.samples = 0
         self._warmup = self.tuning.warmup_rows(self.request.alpha)
         self._first = np.empty((2, 0))
@@ -89,8 +91,8 @@ class RecursiveEstimator:
         return reference if self._running is None else _held_to(reference, self.iterates(alpha).mean_loss)
 
     def ubsr(self, spec: str) -> Estimate:
-        if spec not in self.request.ubsr:
-            raise InputError(f"The shortfall risk {spec!r} was not followed. Name it in the Request.")
+        if str(spec) not in self.request.ubsr:
+            raise InputError(f"The shortfall spec {spec!r:.60} was not followed. Name it in the Request.")
         reference = self._reference.shortfall_risk(Shortfall.parse(spec)).estimate
         return reference if self._running is None else _held_to(reference, self._running[0].risks[spec].risk)
 

@@ -39,20 +39,25 @@ class RecursiveTuning:
     shortfall_bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        if self.form not in FORMS:
+        if str(self.form) not in FORMS:
             raise InputError(f"Unknown form {self.form!r}. Choose convexified, classical or embedded.")
         if self.warmup is not None and (not isinstance(self.warmup, Integral) or self.warmup < 1):
             raise InputError(f"The warmup is {self.warmup!r}. Give a whole number of rows, 1 or more.")
         for name in ("gain", "mean_gain", "shortfall_gain", "start", "shortfall_start", "control"):
             if (value := getattr(self, name)) is not None:
-                (parse_positive if name.endswith("gain") else parse_number)(value, name.replace("_", " "))
+                (parse_positive if name.endswith("gain") else parse_number)(value, name)
         for name, least in (("exponent", 0.5), ("mean_exponent", 0.5), ("shortfall_exponent", 0.0)):
-            value, words = getattr(self, name), name.replace("_", " ")
-            if not least < parse_number(value, words) <= 1:
-                raise InputError(f"The {words} is {value:g}. Give a number above {least:g} and at most 1.")
-        low, high = self.shortfall_bounds or (-math.inf, math.inf)
+            value = parse_number(getattr(self, name), name)
+            if not least < value <= 1:
+                raise InputError(f"The {name} is {value:g}. Give a number above {least:g} and at most 1.")
+        try:
+            low, high = map(float, self.shortfall_bounds or (-math.inf, math.inf))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"shortfall_bounds is {self.shortfall_bounds!r:.60}. Give two numbers."
+            ) from None
         if not low < high:
-            raise InputError(f"The shortfall bounds are {low:g} and {high:g}. Give the lower one first.")
+            raise InputError(f"The shortfall_bounds are {low:g} and {high:g}. Give the lower one first.")
 
     def warmup_rows(self, levels: tuple[float, ...]) -> int:
         """By default enough rows to see 100 beyond the most extreme level, within reason."""

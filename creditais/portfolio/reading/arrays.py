@@ -15,6 +15,8 @@ def read_arrays(
     given: Mapping[str, Any], factor_names: Sequence[str] | None, others: Mapping[str, Any], options: Any
 ) -> Portfolio:
     """The ``others`` are kept as columns, and play no role whatever their names."""
+    if not isinstance(others, Mapping):
+        raise InputError(f"columns is {others!r:.60}. Give a mapping from headers to arrays.")
     table = {role: values for role, values in given.items() if values is not None}
     if clashes := [header for header in others if header in table]:
         raise InputError(f"{quoted(clashes[0])} is given twice: as an argument and among the columns.")

@@ -22,6 +22,7 @@ from creditais.sampling.learning import Learning
 
 DRIVERS_DRAWN = 15  # as many bars as take a third of a printed page
 _MOST_COORDINATES, _MOST_STEPS, _MOST_RESTARTS = 5, 600, 200
+_PALE = "#9dbfdc"
 _MARKS = {"var": ("o", INK), "es": ("D", RED)}
 
 
@@ -96,7 +97,7 @@ def _label_place(axes: Axes, name: str, loss: float) -> tuple[tuple[int, int], s
 def _drivers(rows: list[dict[str, Any]]) -> Chart:
     chart, (axes,), places = named_rows([row["factor"] for row in rows], 0.24)
     means, errors = (finite([row[key] for row in rows]) for key in ("mean", "se"))
-    bars = axes.barh(places, means, 0.15, color=BLUE)
+    bars = axes.barh(places, means, 0.15, color=_PALE)
     axes.hlines(places, means - 2 * errors, means + 2 * errors, colors=INK, linewidth=0.9)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_xlabel("Standard deviations from an ordinary year")
@@ -109,7 +110,7 @@ def _contributions(shares: Contributions) -> Chart:
     rows = [row for row in shares.rows(SHARES_SHOWN) if row["alpha"] == level]
     chart, (axes,), places = named_rows([row["group"] for row in rows], 0.26)
     entries: list[tuple[Artist, str]] = []
-    for name, label, colour, offset in (("es", "ES", BLUE, -0.05), ("var", "VaR", "#9dbfdc", 0.05)):
+    for name, label, colour, offset in (("es", "ES", BLUE, -0.05), ("var", "VaR", _PALE, 0.05)):
         values, errors = (finite([row[key] for row in rows]) for key in (name, f"{name}_se"))
         bars = axes.barh(places + offset, np.nan_to_num(values), 0.1, color=colour)
         whiskers = values - 2 * errors, values + 2 * errors

@@ -165,6 +165,7 @@ def _book(book: Portfolio) -> Section:
         "sizes": book_table.sizes(facts),
         "model": book_table.model(book),
         "label": book.label,
+        "is_conditional": book.stress is not None,
         "assumptions": assumptions_of(book),
         "columns": book_table.columns_table(book),
         **book_table.profile_tables(facts),

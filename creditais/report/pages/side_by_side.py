@@ -9,7 +9,16 @@ from creditais.report.subjects import Subject
 from creditais.report.terminal.measures import measure_label
 
 _MOST_COLUMNS = 3  # in one table, so that it fits a printed page
-_COMPARED = ("expected_loss", "var", "es", "economic_capital", "tail_probability", "ubsr", "bregman")
+_COMPARED = (
+    "expected_loss",
+    "var",
+    "es",
+    "economic_capital",
+    "tail_probability",
+    "ubsr",
+    "bregman",
+    "standard_deviation",
+)
 
 
 def side_by_side(subjects: Sequence[Subject], sections: Sequence[Section]) -> dict[str, Any]:
@@ -21,6 +30,7 @@ def side_by_side(subjects: Sequence[Subject], sections: Sequence[Section]) -> di
         if len(studies) > 1
     ]
     return {
+        "count": len(subjects),
         "labels": _labels(subjects),
         "blocks": _blocks(measures),
         "ratio_labels": list(dict.fromkeys(label for column in ratios for label in column["cells"])),
