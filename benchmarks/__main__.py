@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("speed", "reading", "estimators", "error_against_time", "accuracy", "optimiser")
+NAMES = ("speed", "reading", "estimators", "error_against_time", "variance", "optimiser")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -10,6 +10,7 @@ from creditais import Portfolio, read_portfolio
 
 FOLDER = Path(__file__).parent.parent / "portfolios"
 EXACT = ["concentrated", "weak-correlation", "two-regions", "hedged", "student-t"]
+WIDER_MODEL = ["migration", "creditmetrics-two-bonds", "downturn", "linked"]
 
 
 @cache
@@ -17,13 +18,17 @@ def truth(name):
     return json.loads((FOLDER / name / "truth.json").read_text())
 
 
-def level(name, alpha=0.999):
-    return next(entry for entry in truth(name)["levels"] if entry["alpha"] == alpha)
+def level(name, alpha=0.999, stress=None):
+    answers = truth(name) if stress is None else truth(name)["stress"][stress]
+    return next(entry for entry in answers["levels"] if entry["alpha"] == alpha)
 
 
 @cache
 def book(name):
-    return read_portfolio(FOLDER / name, df=truth(name)["df"])
+    folder = FOLDER / name
+    options = {key: path for key in ("transitions", "curves") if (path := folder / f"{key}.csv").exists()}
+    options |= {"downturn": {"downturn_lgd": True}, "linked": {"linked_by": "parent"}}.get(name, {})
+    return read_portfolio(folder, df=truth(name)["df"], **options)
 
 
 def whole_model(df=None, random_lgd=True, dense=False):

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from creditais import Portfolio
 
 GRID = np.linspace(-8, 8, 201)
+SCALE_GRID = np.linspace(-7, 7, 41)
 
 
 @dataclass
@@ -25,6 +26,13 @@ class Law:
         var = self.var(alpha)
         return var + self.probabilities @ np.maximum(self.losses - var, 0) / (1 - alpha)
 
+    def deviation(self):
+        return np.sqrt(self.probabilities @ (self.losses - self.probabilities @ self.losses) ** 2)
+
+    def geometric_es(self, alpha):
+        """The Bregman superquantile of the logarithm."""
+        return np.exp(Law(np.log(self.losses.clip(1e-9)), self.probabilities).es(alpha))
+
     def crude_es_variance(self, alpha):
         """n times the variance of a crude estimate."""
         excess = np.maximum(self.losses - self.var(alpha), 0) / (1 - alpha)
@@ -39,18 +47,29 @@ class Law:
         return optimize.brentq(gap, self.losses[0] - 10 * unit, self.losses[-1], xtol=1e-10)
 
 
-def exact_law(classes, correlation):
-    """``classes`` are (count, whole-number loss, pd, sector, loading), on up to three Gaussian factors."""
+def exact_law(classes, correlation, df=None):
+    """``classes`` are (count, whole-number loss, pd, sector, loading), on up to three factors."""
     lowest = sum(count * min(loss, 0) for count, loss, *_ in classes)
     size = sum(count * abs(loss) for count, loss, *_ in classes) + 1
     angles = -2j * np.pi * np.arange(size // 2 + 1) / size
-    transforms = np.ones((len(correlation), len(GRID), len(angles)), complex)
-    for count, loss, pd, sector, loading in classes:
-        p = stats.norm.cdf((stats.norm.ppf(pd) - loading * GRID) / np.sqrt(1 - loading**2))[:, None]
+    scales, weights, quantile = [1.0], [1.0], stats.norm.ppf
+    if df is not None:
+        scales, quantile = np.sqrt(stats.chi2.isf(stats.norm.cdf(SCALE_GRID), df) / df), stats.t(df).ppf
+        weights = special.softmax(-(SCALE_GRID**2) / 2)
+    total = 0
+    for scale, weight in zip(scales, weights, strict=True):
+        scaled = [(count, loss, scale * quantile(pd), *rest) for count, loss, pd, *rest in classes]
+        total += weight * _transform(scaled, correlation, angles)
+    return Law(lowest + np.arange(size), np.fft.irfft(total * np.exp(-angles * lowest), size).clip(0))
+
+
+def _transform(classes, correlation, angles):
+    """The characteristic function of the loss. These classes have thresholds in place of PDs."""
+    grid, density = _nodes(classes, correlation)
+    transforms = np.ones((len(correlation), len(grid), len(angles)), complex)
+    for count, loss, threshold, sector, loading in classes:
+        p = stats.norm.cdf((threshold - loading * grid) / np.sqrt(1 - loading**2 + 1e-30))[:, None]
         transforms[sector] *= (1 - p + p * np.exp(angles * loss)) ** count
-    nodes = np.stack(np.meshgrid(*[GRID] * len(correlation), indexing="ij", sparse=False), axis=-1)
-    density = np.exp(-((nodes @ np.linalg.inv(correlation)) * nodes).sum(axis=-1) / 2)
-    density /= density.sum()
     total = np.zeros(len(angles), complex)
     for part in np.array_split(np.arange(len(angles)), len(angles) // 256 + 1):
         last = np.ascontiguousarray(transforms[-1][:, part])
@@ -58,10 +77,26 @@ def exact_law(classes, correlation):
         for transform in transforms[-2::-1]:
             mixed = (mixed * transform[:, part]).sum(axis=-2)
         total[part] = mixed
-    return Law(lowest + np.arange(size), np.fft.irfft(total * np.exp(-angles * lowest), size).clip(0))
+    return total
 
 
-def book_of(classes, correlation):
+def _nodes(classes, correlation):
+    """The trapezoid rule; or, for steep probabilities on one factor, narrow cells around each rise."""
+    rises = [
+        (threshold + np.sqrt(1 - loading**2) * np.linspace(-6, 6, 121)) / loading
+        for _, _, threshold, _, loading in classes
+        if abs(loading) > 0.95
+    ]
+    if rises:
+        assert len(correlation) == 1
+        edges = np.unique(np.concatenate([np.linspace(-8, 8, 801), *rises]))
+        return (edges[1:] + edges[:-1]) / 2, np.diff(stats.norm.cdf(edges))
+    nodes = np.stack(np.meshgrid(*[GRID] * len(correlation), indexing="ij", sparse=False), axis=-1)
+    density = np.exp(-((nodes @ np.linalg.inv(correlation)) * nodes).sum(axis=-1) / 2)
+    return GRID, density / density.sum()
+
+
+def book_of(classes, correlation, df=None):
     count, loss, pd, sector, loading = (np.array(column) for column in zip(*classes, strict=True))
     used = sorted(set(sector))
     return Portfolio.from_arrays(
@@ -71,7 +106,15 @@ def book_of(classes, correlation):
         sector=np.repeat(np.searchsorted(used, sector), count),
         loading=np.repeat(loading, count),
         correlation=np.asarray(correlation)[np.ix_(used, used)] if len(used) > 1 else None,
+        df=df,
     )
+
+
+def classes_in(book):
+    """Those of a book with one loan for each obligor and whole-number losses."""
+    rows = np.column_stack([book.ead * book.lgd, book.pd, book.factors.sector, book.factors.loadings])
+    kinds = zip(*np.unique(rows, axis=0, return_counts=True), strict=True)
+    return [(count, round(loss), pd, int(sector), loading) for (loss, pd, sector, loading), count in kinds]
 
 
 def random_classes(seed, most_factors=3):

@@ -14,14 +14,16 @@ from creditais.measures import Estimate, WeightedSample
 from creditais.measures.estimate import exact
 from creditais.sampling import Problem, Stratified, Stream
 from creditais.sampling.allocation import broad_mass
+from creditais.sampling.stratified import CENTRES
 from creditais.sampling.streams import FACTORS
 from creditais.simulator import REPLICATES, Simulator
 from creditais.simulator.moments import Moments
 
 # Scenarios: at least, at most, and of those of the run. With no own noise, few give as narrow an interval.
-_FEWEST, _MOST, _SHARE = 2**13, 2**16, 1 / 64
+_FEWEST, _MOST, _SHARE = 2**14, 2**16, 1 / 64
 _BODY = 1.3, 3.0  # the radii that the broad mass is aimed at where the variance arises
-_PLAIN, _IN_BODY, _AT_LEVELS = 0.25, 0.3, 0.45  # shares of the scenarios
+_PLAIN, _IN_BODY, _AROUND_LEVELS, _AT_LEVELS = 0.15, 0.25, 0.15, 0.45  # shares of the scenarios
+_BLUR = 0.2  # standard deviations, by which the other factors spread a quantile's place along a ray
 _LINE = np.linspace(-6, 6, 241)  # where the mean loss of a single factor is seen to rise or fall
 
 
@@ -78,6 +80,9 @@ class Systematic:
             broad_mass(rays.rarity, len(slabs.bands), 1, reach)
             for reach in (_BODY, (max(radii.min(), 0), max(radii.max(), 0)))
         )
-        mass = _IN_BODY * body + _AT_LEVELS * levels
+        offsets = CENTRES - np.sqrt(radii[:, None, None] ** 2 + 2 * rays.rarity[:, None])
+        peaks = np.exp(-((offsets / _BLUR) ** 2 + rays.rarity[:, None]) / 2).sum(axis=0)
+        mass = _IN_BODY * body + _AROUND_LEVELS * levels
+        mass[: len(peaks), 0] += _AT_LEVELS * peaks / peaks.sum()
         mass[0, 0] += _PLAIN * slabs.natural[0]
         return Stratified(slabs, mass)

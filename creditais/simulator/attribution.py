@@ -18,7 +18,6 @@ from creditais.arrays import Array, Floats, Ints, ranges
 from creditais.portfolio import Portfolio
 from creditais.simulator.layout import LANES
 from creditais.simulator.model import Model
-from creditais.simulator.normal import normal_cdf
 from creditais.simulator.simulator import NO_LGDS, Lgds, Outcome, Scenarios, Simulator
 
 REPLICATES = 32  # scenario s belongs to replicate s mod 32
@@ -187,10 +186,7 @@ class _View:
         self.lgds = Lgds(loan, np.argsort(order)[scenario], excess)
 
     def probabilities(self, model: Model, count: int) -> Array:
-        probits = model.threshold.astype(np.float32)[:, None] * self.scale[:count]
-        probabilities: Array = normal_cdf(probits + model.driven(self.factors[:, :count]))
-        probabilities[model.chance == 0] = 0
-        return probabilities
+        return model.probabilities(self.factors[:, :count], self.scale[:count])
 
     def twist_factors(self, odds: Array | None, p: Array, passed: Array, unit: Ints) -> Array:
         """w₋ over w, by step. ``odds`` are by step and twist from 0 up."""

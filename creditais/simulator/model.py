@@ -10,9 +10,11 @@ from creditais.arrays import Array, Floats, Ints, classes_of
 from creditais.portfolio import Portfolio
 from creditais.portfolio.steps import Steps
 from creditais.simulator.copula import Copula
+from creditais.simulator.normal import normal_cdf
 
 # An obligor with loading 1 has no noise of its own. This stand-in avoids a division by zero.
 SMALLEST_NOISE = 1e-6
+_CACHED = 2**15  # probabilities at a time, so that their arrays stay in the cache
 _BY_STEP = ("obligor", "chance", "amount", "threshold", "slopes", "steepness", "sector")
 
 
@@ -56,6 +58,17 @@ class Model:
     def probits(self, z: Floats) -> Floats:
         """Φ⁻¹ of the probabilities, steps by columns of z. For a few steps or a few columns only."""
         return self.threshold[:, None] * self.copula.scale(z) + self.driven(self.copula.factors(z))
+
+    def probabilities(self, factors: Array, scale: Array) -> Array:
+        """Steps by columns, in float32 as the kernel has them."""
+        factors, scale = factors.astype(np.float32, copy=False), scale.astype(np.float32, copy=False)
+        probabilities = np.empty((len(self.chance), len(scale)), np.float32)
+        probits = self.threshold.astype(np.float32)[:, None] * scale + self.driven(factors)
+        rows = max(_CACHED // max(len(scale), 1), 1)
+        for start in range(0, len(probits), rows):
+            probabilities[start : start + rows] = normal_cdf(probits[start : start + rows])
+        probabilities[self.chance == 0] = 0
+        return probabilities
 
     def driven(self, factors: Array) -> Floats:
         slopes = self.slopes.astype(factors.dtype, copy=False)

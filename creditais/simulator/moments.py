@@ -7,7 +7,6 @@ import numpy as np
 
 from creditais.arrays import Array, Floats, Ints, thinned
 from creditais.simulator.model import Model
-from creditais.simulator.normal import normal_cdf
 from creditais.simulator.pool import candidates
 from creditais.simulator.simulator import Simulator
 
@@ -65,19 +64,18 @@ class Moments:
         units, obligors = self.simulator.units, np.flatnonzero(counts)
         obligors = obligors[np.argsort(units.unit[units.depth * obligors], kind="stable")]
         steps = (units.depth * obligors[:, None] + np.arange(units.depth)).ravel()
-        model, unit, count = (
-            units.model.select(steps),
-            units.unit[steps],
-            counts[obligors].repeat(units.depth),
-        )
-        p = normal_cdf(model.probits(z).astype(np.float32)).astype(np.float64)
+        model, count = units.model.select(steps), counts[obligors].repeat(units.depth)
+        p = model.probabilities(units.copula.factors(z), units.copula.scale(z)).astype(np.float64)
         amounts, variance = self._with_lgds(obligors, model, z, p, count)
-        mean = count @ (amounts * p) - counts[obligors] @ self._expected[obligors]
+        mean = _summed(count[:, None] * amounts, p) - counts[obligors] @ self._expected[obligors]
         rare = np.flatnonzero(np.minimum(model.chance, 1 - model.chance) < _RARE)
         # This has the mean 0, and cancels what a rare step adds to the variance by itself.
         squares = (count * model.amount**2 * (1 - 2 * model.chance))[rare]
         variance -= squares @ (p[rare] - model.chance[rare, None])
-        return np.array([mean, variance + count @ _variance_terms(unit, amounts, p, units.book.link is None)])
+        if units.are_single:
+            return np.array([mean, variance + _summed(count[:, None] * amounts**2, p * (1 - p))])
+        terms = _variance_terms(units.unit[steps], amounts, p, units.book.link is None)
+        return np.array([mean, variance + count @ terms])
 
     def _with_lgds(
         self, obligors: Ints, model: Model, z: Floats, p: Floats, count: Floats
@@ -117,11 +115,13 @@ class Moments:
         return np.bincount(units.unit[:: units.depth], sizes)[self._units]
 
 
+def _summed(weights: Floats, values: Floats) -> Floats:
+    """Down each column. The weights have one column or as many as the values."""
+    return np.asarray(weights[:, 0] @ values if weights.shape[1] == 1 else (weights * values).sum(axis=0))
+
+
 def _variance_terms(unit: Ints, amounts: Floats, p: Floats, in_order: bool) -> Floats:
     """They add up to each unit's variance. Two of its steps have the covariance p(1 − q), where p ≤ q."""
-    starts = np.flatnonzero(np.diff(unit, prepend=-1))
-    if len(starts) == len(unit):
-        return amounts**2 * p * (1 - p)
     if not in_order:
         order = np.argsort(2 * np.searchsorted(unit, unit)[:, None] + p, axis=0)
         amounts, p = (np.take_along_axis(np.broadcast_to(x, p.shape), order, axis=0) for x in (amounts, p))

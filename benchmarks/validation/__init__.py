@@ -1,0 +1,1 @@
+"""The experiments behind docs/validation.md. Each yields a table, its header first."""
