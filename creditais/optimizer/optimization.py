@@ -52,7 +52,7 @@ class Optimum:
 
     def to_frame(self) -> Any:
         """The `rows` as a pandas frame."""
-        return data_frame(self.rows())
+        return data_frame(self.rows(), book=self.before.book.title)
 
     @property
     def book(self) -> Portfolio:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -9,7 +10,7 @@ from creditais.analysis.run import Origin
 from creditais.sampling.methods import Plan
 from creditais.sampling.settings import Settings
 from creditais.sampling.shifted import Shifted
-from tests.report.reader import LONG_NAME, NAMES, Page
+from tests.report.reader import LABEL, LONG_NAME, NAMES, Page
 
 
 @pytest.fixture(scope="session")
@@ -36,13 +37,28 @@ def study(book):
 
 
 @pytest.fixture(scope="session")
+def stressed(book):
+    options = {"stress": f"{NAMES[1]}:2.5%", "scale_lgd": 1.5, "label": LABEL}
+    return creditais.simulate(book, 0.99, samples=4000, method="ais", seed=5, by="sector", **options)
+
+
+@pytest.fixture(scope="session")
+def comparison(book):
+    """Every exposure doubles, and then every LGD falls by a quarter: the loss is 1.5 times what it was."""
+    new = replace(book, ead=2 * book.ead, lgd=0.75 * book.lgd, label="Q4")
+    return creditais.compare(
+        replace(book, label="Q3"), new, 0.99, samples=4000, method="ais", seed=2, by="sector"
+    )
+
+
+@pytest.fixture(scope="session")
 def made_up():
     """Makes a crude run with given losses, whose figures can be worked out by hand."""
 
-    def make(losses, alpha, weights=None, **measures):
+    def make(losses, alpha, weights=None, book=None, **measures):
         losses = np.asarray(losses, float)
         ends = [max(losses.max(), 0) * 2, min(losses.min(), 0) * 2]
-        book = Portfolio.from_arrays(ead=ends, pd=0.1, lgd=1, loading=0.3)
+        book = book or Portfolio.from_arrays(ead=ends, pd=0.1, lgd=1, loading=0.3)
         scenarios = losses, np.ones(losses.size) if weights is None else weights
         settings, plan = Settings("crude", 1, losses.size), Plan(Shifted(np.zeros((1, 1))))
         return Run(book, Request(alpha, **measures), settings, plan, scenarios, Origin(0.0))

@@ -5,15 +5,18 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 NAMES = ["<b>A&B</b>", "$x_$", "_x", "三菱商事 東京", "Газпром", '"it\'s" \\alpha', "{{ 1 + 1 }}"]
+LABEL = "=1+1 <b>$x$</b> רבעון 東京"
+STORED = Path(__file__).parents[1] / "formats/stored"
 LONG_NAME = "International Consolidated Shipping and Harbour Services Holding of Northern Europe Limited"
 
 
 class Page(HTMLParser):
     """``rows`` are those of all tables, ``drawn`` the texts in figures, and ``text`` all the rest."""
 
-    def __init__(self, path):
+    def __init__(self, source):
+        """From a path, or from the HTML itself."""
         super().__init__()
-        self.source = Path(path).read_text(encoding="utf-8")
+        self.source = source.read_text(encoding="utf-8") if isinstance(source, Path) else source
         self.tags, self.attributes, self.rows, self.drawn = set(), [], [], []
         self._pieces, self._inside = [], set()
         self.feed(self.source)

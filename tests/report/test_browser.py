@@ -62,7 +62,7 @@ def test_layout(chromium, mixed_path, tmp_path):
     document = chromium(copy, "--window-size=1100,900", "--dump-dom")
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", document, re.DOTALL)[1]))
     assert seen["titles"] == ["Side by side", *NAMES[:4]]
-    assert len(seen["figures"]) == 11
+    assert len(seen["figures"]) == 13
     assert all(width > 700 and 100 < height < 900 for width, height in seen["figures"])
     assert (seen["cut"], seen["wide"], seen["fetched"]) == ([], 0, [])
 

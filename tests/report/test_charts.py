@@ -68,6 +68,28 @@ def test_each_bar_stands_beside_its_name(run):
     assert names == sorted(shares, key=shares.get, reverse=True)[:15]
 
 
+def test_the_drivers_that_lie_farthest_out_are_drawn(made_up):
+    run = made_up(range(100), 0.9)
+    means = [(-1) ** k * k / 10 for k in range(20)]
+    run.drivers = [{"factor": f"f{k}", "alpha": 0.9, "mean": x, "se": 0.01} for k, x in enumerate(means)]
+    (axes,) = creditais.figures(run)["drivers"].axes
+    order = [*range(19, 4, -2), *range(6, 19, 2)]
+    assert [label.get_text() for label in axes.get_yticklabels()] == [f"f{k}" for k in order]
+    assert [bar.get_width() for bar in axes.containers[0]] == [means[k] for k in order]
+
+
+def test_each_bar_of_the_waterfall_starts_where_the_last_one_ends(comparison):
+    axes = creditais.figures(comparison)["waterfall"].axes[1]
+    old = next(row["old"] for row in comparison.measures if row["name"] == "es")
+    names = [label.get_text() for label in axes.figure.axes[0].get_yticklabels()]
+    bars = dict(zip(names, axes.containers[0], strict=True))
+    spans = {"Exposures": [0, 1], "LGDs": [1, -0.5], "Correlations": [0.5, 0], "Whole change": [0, 0.5]}
+    for name, span in spans.items():
+        assert [bars[name].get_x() / old, bars[name].get_width() / old] == pytest.approx(span, abs=1e-6)
+    assert bars["Exposures"].get_facecolor() != bars["LGDs"].get_facecolor()
+    assert axes.get_title("left").startswith("ES 99%")
+
+
 def test_books_of_different_size_are_compared_by_share_of_exposure(made_up):
     runs = [made_up(scale * np.arange(1, 11), 0.8) for scale in (1, 1000)]
     var, es = creditais.figures(runs)["comparison-measures"].axes

@@ -29,7 +29,7 @@ def test_small_books(kind, page_of):
     columns, var = BOOKS[kind]
     book = Portfolio.from_arrays(lgd=1, loading=0.3, **columns)
     page = page_of(creditais.simulate(book, samples=10_000, seed=1))
-    assert page.row("VaR 99.9%")[0] == var
+    assert page.row("VaR 99.9% (value at risk)")[0] == var
     assert {"VaR 99.9%", "ES 99.9%"} <= set(page.drawn)
     assert ("learning" in page.figures) == (kind not in ("constant", "no exposure"))
     assert ("Scale of the t copula" in page.drawn) == (kind == "t copula")

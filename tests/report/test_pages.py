@@ -1,12 +1,14 @@
 import re
+from dataclasses import replace
 
 import pytest
 
 import creditais
 from creditais import InputError
+from creditais.report.terminal.comparison import print_comparison
 from creditais.report.terminal.run import print_run
 from creditais.report.terminal.study import print_study
-from tests.report.reader import LONG_NAME, NAMES, Page
+from tests.report.reader import LONG_NAME, NAMES, STORED, Page
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +28,9 @@ def missing_rows(printed, page):
 
 def test_figures_worked_out_by_hand(made_up, page_of):
     page = page_of(made_up(range(1, 11), 0.8))
-    assert page.row("VaR 80%")[:2] == ["8", "40.000%"]
-    assert page.row("ES 80%")[:2] == ["9.5", "47.500%"]
-    assert page.row("Expected loss") == ["2", "10.000%", "exact", ""]
+    assert page.row("VaR 80% (value at risk)")[:2] == ["8", "40.000%"]
+    assert page.row("ES 80% (mean loss in the worst 20%)")[:2] == ["9.5", "47.500%"]
+    assert page.row("Expected loss") == ["2", "10.000%", "exact"]
     assert "the worst 20% of outcomes" in page.text
 
 
@@ -50,11 +52,62 @@ def test_every_row_of_a_studys_terminal_is_on_the_page(study, page_of, capsys):
 
 
 def test_the_committee_reads_first_and_the_quant_last(page):
-    parts = ["VaR 99.9%", "95% interval", "1 in 1,000", "The loss tail", "Where the risk comes from"]
+    parts = ["VaR 99.9%", "95% interval", "1 in 1,000", "The loss tail", "What the bad year looks like"]
+    parts += ["From the Basel formula to the VaR", "Where the risk comes from"]
     places = [page.text.index(part) for part in [*parts, "The book ", "Assumptions", "For the quant"]]
     assert places == sorted(places)
-    assert page.figures == ["tail", "contributions", "convergence", "learning"]
+    assert page.figures == ["tail", "drivers", "contributions", "convergence", "learning"]
     assert "The 15 largest of 40" in page.text
+
+
+def test_every_row_of_a_comparisons_terminal_is_on_the_page(comparison, page_of, capsys):
+    print_comparison(comparison)
+    page = page_of(comparison)
+    assert missing_rows(capsys.readouterr().out, page) == []
+    assert page.figures == ["waterfall", "contributions"]
+
+
+def test_a_run_of_the_first_format_has_what_it_stored(page_of):
+    page = page_of(creditais.load_run(STORED / "run-1.h5"))
+    assert page.figures == ["tail", "contributions", "convergence", "learning"]
+    assert page.row("Level") == ["Basel one-factor formula", "Sectors, copula and names", "VaR"]
+    assert page.row("By bucket")[-1] == "% of ES"
+
+
+def test_both_parts_of_the_es_under_migration(page_of, capsys):
+    # One bond loses 60 in 1% of years by default, and 10 in 9% by a downgrade.
+    columns = {"rating": ["A"], "value:A": [100], "value:B": [90]}
+    matrix = {"rating": ["A", "B"], "A": [0.9, 0.1], "B": [0.09, 0.8], "D": [0.01, 0.1]}
+    book = creditais.read_portfolio({"ead": [100], "lgd": 0.6, **columns}, transitions=matrix)
+    run = creditais.simulate(book, 0.95, samples=40_000, method="crude", seed=1)
+    page = page_of(run)
+    header = page.rows.index(["Level", "From defaults", "From rating changes", "ES", "Std. error of split"])
+    level, default, migration, _, error = page.rows[header + 1]
+    assert level == "95%" and float(error) < 0.8
+    assert [float(default), float(migration)] == pytest.approx([12, 8], abs=4 * float(error))
+    assert "rating migration" in page.text and "an upgrade is a gain" in page.text
+    print_run(run)
+    assert f"ES 95% is {default} from defaults and {migration} from rating changes" in capsys.readouterr().out
+
+
+def test_each_option_of_the_book_is_on_the_page(made_up, page_of):
+    table = {
+        "ead": [1, 2, 3],
+        "pd": 0.1,
+        "lgd": 0.5,
+        "desk": ["x", "x", "y"],
+        "parent": "p",
+        "bad": [0, 1, 0],
+    }
+    options = {"where": {"desk": "x"}, "defaulted": "bad", "linked_by": "parent", "downturn_lgd": True}
+    run = made_up(
+        range(100), 0.9, book=creditais.read_portfolio(table, rho=0.23, **options), ubsr="exp:0.1:1"
+    )
+    run.settings = replace(run.settings, pooling=False)
+    page = page_of(run)
+    for words in ("'desk' is 'x'", "by 'bad'", "by 'parent'", "0.23", "downturn LGD, linked obligors"):
+        assert words in page.text
+    assert [page.row("Pooling of small names"), page.row("Shortfall risks")] == [["off"], ["exp:0.1:1"]]
 
 
 def test_warnings_come_before_any_table(made_up, page_of):
@@ -121,7 +174,7 @@ def test_bad_arguments(run, tmp_path):
     path = tmp_path / "page.html"
     with pytest.raises(InputError, match="is empty"):
         creditais.write_report([], path)
-    with pytest.raises(InputError, match=r"'a\.h5' is neither.*load_run"):
+    with pytest.raises(InputError, match=r"'a\.h5' among the results is neither.*load_run"):
         creditais.write_report("a.h5", path)
     with pytest.raises(InputError, match=r"\['a', 'b'\].*one name for each"):
         creditais.write_report(run, path, names=["a", "b"])

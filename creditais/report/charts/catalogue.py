@@ -23,7 +23,8 @@ class Figures(dict[str, Figure]):
         return f"<Figures: {', '.join(self)}>"
 
     def _repr_html_(self) -> str:
-        return "".join(f"<div>{inline_svg(figure, name)}</div>" for name, figure in self.items())
+        drawings = "".join(f"<div>{inline_svg(figure, name)}</div>" for name, figure in self.items())
+        return f'<div class="tex2jax_ignore mathjax_ignore">{drawings}</div>'  # a $ in a name is no formula
 
 
 def figures(results: Results, *, names: Names = None) -> dict[str, Figure]:

@@ -16,6 +16,7 @@ from creditais.report.terminal.rounding import rounded
 
 _GREEN = COLOURS[2]
 _BAR = 0.2  # inches
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 1}  # or a grid line would cross a figure
 _ROOM = 0.3  # of the bars' span, on the right, for their figures
 
 
@@ -34,7 +35,8 @@ def _waterfall(axes: Axes, places: Floats, rows: list[dict[str, Any]]) -> None:
     """The last row is the sum of the others."""
     values, errors = (np.nan_to_num(finite([row[key] for row in rows])) for key in ("value", "se"))
     starts = np.r_[0, np.cumsum(values[:-2]), 0]
-    ends, colours = starts + values, [*(RED if value > 0 else _GREEN for value in values[:-1]), BLUE]
+    ends = starts + values
+    colours = [RED if value > 0 else _GREEN for value in values[:-1]] + [BLUE]
     axes.barh(places, values, _BAR, starts, color=colours)
     axes.vlines(ends[:-1], places[:-1] - _BAR / 2, places[1:] + _BAR / 2, colors=GREY, linewidth=0.6)
     axes.hlines(places, ends - 2 * errors, ends + 2 * errors, colors=INK, linewidth=0.9)
@@ -42,7 +44,9 @@ def _waterfall(axes: Axes, places: Floats, rows: list[dict[str, Any]]) -> None:
     rights, decimals = np.maximum(starts, ends + 2 * errors), step_decimals(rows[:-1])
     for place, right, row in zip(places, rights, rows, strict=True):
         text = rounded(row["value"], decimals, "+")
-        axes.annotate(text, (right, place), (4, 0), textcoords="offset points", va="center", size=8)
+        axes.annotate(
+            text, (right, place), (4, 0), textcoords="offset points", va="center", size=8, bbox=_BACKING
+        )
     left = min((ends - 2 * errors).min(), 0)
     span = (rights.max() - left) or 1.0
     axes.set_xlim(left - 0.03 * span, rights.max() + _ROOM * span)

@@ -13,11 +13,12 @@ from creditais.report.terminal.optimum import GROUPS_SHOWN, change_table, multip
 from creditais.report.terminal.printing import Table
 from creditais.report.terminal.run import (
     concentration_table,
+    drivers_table,
+    es_parts_table,
     headline,
     measures_table,
     ratios_remark,
     sampling,
-    tail_remarks,
 )
 from creditais.report.terminal.shares import cut_remark, shares_table
 from creditais.report.terminal.study import FORMULA_NOTE, cost_table, describe, study_table, uses_formula
@@ -35,9 +36,11 @@ def run_view(run: Run) -> str:
     shown = [
         (measures_table(run), 1, ratios_remark(run)),
         (concentration_table(run), 1, ""),
+        (es_parts_table(run), 1, ""),
+        (drivers_table(run), 2, ""),
         *_shares(run.shares),
     ]
-    return _view([run.book], [headline(run.book), sampling(run)], run.warnings, shown, tail_remarks(run))
+    return _view([run.book], [headline(run.book), sampling(run)], run.warnings, shown)
 
 
 def contributions_view(shares: Contributions) -> str:

@@ -35,7 +35,7 @@ def print_run(run: Run) -> None:
     if run.asrf:
         print()
         print_table(*concentration_table(run))
-    if remarks := tail_remarks(run):
+    if remarks := _tail_remarks(run):
         print("", *map(printable, remarks), sep="\n")
     print_shares(run.shares)
 
@@ -101,7 +101,7 @@ def es_parts_table(run: Run) -> Table:
     return ["Level", "From defaults", "From rating changes", "ES", "Std. error of split"], rows
 
 
-def tail_remarks(run: Run) -> list[str]:
+def _tail_remarks(run: Run) -> list[str]:
     """At the highest level, the worst drivers and the parts of the ES."""
     remarks = []
     if drivers := worst_drivers(run, DRIVERS_SHOWN):
@@ -112,6 +112,12 @@ def tail_remarks(run: Run) -> list[str]:
         level, default, migration = parts[-1][:3]
         remarks.append(f"ES {level} is {default} from defaults and {migration} from rating changes")
     return remarks
+
+
+def drivers_table(run: Run) -> Table:
+    drivers = worst_drivers(run, DRIVERS_SHOWN)
+    rows = [[row["factor"], format_level(row["alpha"]), f"{row['mean']:+z.2f}"] for row in drivers]
+    return ["Factors farthest out", "Level", "Mean in the tail, in standard deviations"], rows
 
 
 def worst_drivers(run: Run, most: int) -> list[dict[str, Any]]:
