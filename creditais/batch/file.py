@@ -3,13 +3,22 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from creditais.batch.keys import Words, check_spelling, merged, options_of, shown, suggestion, words_of
+from creditais.batch.keys import (
+    OWN_NAME,
+    Words,
+    check_spelling,
+    merged,
+    options_of,
+    shown,
+    suggestion,
+    words_of,
+)
 from creditais.errors import InputError
 from creditais.options.book import input_files
 from creditais.tables.streams import WIDE_MARKS
@@ -50,7 +59,20 @@ def read_batch(path: Path) -> list[Entry]:
                 raise InputError(
                     f"an earlier job is named {first.name!r}, and the two would share files. Rename one."
                 )
+    with _within(str(path)):
+        _check_own_workbooks(entries.values())
     return list(entries.values())
+
+
+def _check_own_workbooks(entries: Iterable[Entry]) -> None:
+    writers: dict[str, str] = {}
+    for entry in entries:
+        workbook = entry.options["xlsx"]
+        if workbook not in (None, OWN_NAME) and writers.setdefault(workbook, entry.name) != entry.name:
+            raise InputError(
+                f"the jobs {writers[workbook]!r} and {entry.name!r} would both write {workbook}. Give each "
+                "its own, or write xlsx = true for NAME.xlsx."
+            )
 
 
 def _text(path: Path) -> str:

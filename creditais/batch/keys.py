@@ -138,6 +138,8 @@ def _words(key: str, value: Any, folder: Path) -> list[str]:
         value = value.isoformat()
     if key == "column" and isinstance(value, dict):
         value = [f"{role}={_text(f'column.{role}', header)}" for role, header in value.items()]
+    if key == "stress" and isinstance(value, dict):
+        value = [f"{factor}:{_text(f'stress.{factor}', share)}" for factor, share in value.items()]
     if key == "where" and isinstance(value, dict):
         value = [f"{column}={text}" for column, texts in parse_conditions(value).items() for text in texts]
     values = value if parameter.multiple and isinstance(value, list) else [value]

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from creditais.measures import format_level
+from creditais.report.marks import stress_text
 from creditais.report.pages.index import write_index
-from creditais.report.terminal.book import stress_text
 from creditais.report.terminal.measures import format_measure_rows
 from creditais.report.terminal.printing import print_table, printable
 from creditais.store.files import write_csv

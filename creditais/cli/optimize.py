@@ -128,6 +128,8 @@ def _run_command(out: Path, given: dict[str, Any], book: Portfolio) -> str:
     for name in names:
         for value in given[name] if isinstance(given[name], tuple) else filter(None, [given[name]]):
             words += [setting(name), f"{value:g}" if isinstance(value, float) else value]
+    if given["fx"] is not None:  # the exposures are converted, whatever the column of currencies says
+        words += ["--column", "currency="]
     if given["totals"] == "keep":
         words += ["--totals", "keep"]
     return shlex.join(words)

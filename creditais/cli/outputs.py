@@ -11,8 +11,8 @@ from creditais.analysis import Comparison
 from creditais.analysis.run import Run
 from creditais.errors import InputError
 from creditais.options.outputs import EXPORTS
-from creditais.portfolio import stress_of
-from creditais.report.terminal.book import stress_text
+from creditais.report.marks import marks_of
+from creditais.report.subjects import books_of
 from creditais.report.terminal.comparison import print_comparison
 from creditais.report.terminal.printing import print_messages, printable
 from creditais.report.terminal.run import print_run
@@ -48,8 +48,7 @@ def take_exports(options: dict[str, Any], has_shares: bool) -> dict[str, str | N
 
 def _write_shares(result: Run | Comparison, path: Path) -> None:
     rows = [] if result.shares is None else result.shares.rows()
-    marks = {"label": result.book.label, "stress": stress_text(stress_of(result.book))}
-    marks = {key: text for key, text in marks.items() if text}
+    marks = marks_of(*books_of(result))
     header = [*rows[0], *marks] if rows else ["group"]
     write_csv(path, header, ([*row.values(), *marks.values()] for row in rows))
 

@@ -19,6 +19,7 @@ from creditais.options.job import (
     tuning_options,
 )
 from creditais.options.outputs import PLACE, force_option, json_option
+from creditais.report.marks import marks_of
 from creditais.report.terminal.printing import print_messages
 from creditais.report.terminal.study import print_study
 from creditais.sampling import DEFAULT_REQUEST, Problem
@@ -98,5 +99,6 @@ def _document(study: Study, file: Path) -> str:
 
 
 def _write_rows(study: Study, path: Path) -> None:
-    header = list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in study.rows for key in row)]))
-    write_csv(path, header, ([row.get(key) for key in header] for row in study.rows))
+    rows = [row | marks_of(study.book) for row in study.rows]
+    header = list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in rows for key in row)]))
+    write_csv(path, header, ([row.get(key) for key in header] for row in rows))

@@ -37,7 +37,17 @@ def load_comparison(path: str | PathLike[str]) -> Comparison:
     """Read a stored comparison."""
     with stored_tree(path_of(path), "comparison") as tree:
         measures, steps = (rows_of(tree[name], _KEYS_OF_SOME_ROWS) for name in ("estimates", "steps"))
-        old, sizes = read_book_tree(tree["old_book"]), (tree["samples"], tree["pooled"])
+        old, (new, request, settings, origin) = read_book_tree(tree["old_book"]), read_common(tree)
         return Comparison(
-            old, *read_common(tree), *sizes, measures, steps, read_shares(tree), list(tree["warnings"])
+            old=old,
+            book=new,
+            request=request,
+            settings=settings,
+            origin=origin,
+            samples=tree["samples"],
+            pooled=tree["pooled"],
+            measures=measures,
+            steps=steps,
+            shares=read_shares(tree),
+            warnings=list(tree["warnings"]),
         )

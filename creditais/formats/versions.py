@@ -7,6 +7,7 @@ from typing import Any
 
 from creditais.arguments import by_caller
 from creditais.errors import InputError
+from creditais.store.files import check_writable
 from creditais.store.hdf5 import Tree, opened, read_tree, texts, write_tree
 from creditais.store.seal import seal_notes
 
@@ -14,6 +15,7 @@ FORMAT_VERSION = 2
 
 
 def write_stored(path: Path, kind: str, tree: Tree) -> None:
+    check_writable(path, force=True)
     write_tree(path, {"format": f"creditais {kind}", "format_version": FORMAT_VERSION, **tree})
 
 

@@ -148,7 +148,8 @@ class Portfolio:
         from creditais.portfolio.reading.arrays import read_arrays
 
         given = {"id": id, "ead": ead, "pd": pd, "lgd": lgd, "lgd_sd": lgd_sd, "sector": sector, "rho": rho}
-        return read_arrays(given | {"loading": loading}, factor_names, columns or {}, options)
+        others = {} if columns is None else columns
+        return read_arrays(given | {"loading": loading}, factor_names, others, options)
 
     @property
     def obligors(self) -> int:

@@ -33,9 +33,11 @@ def kept_headers(book: Portfolio) -> dict[str, str]:
     vocabulary, taken, headers = BookVocabulary(), set(_model_columns(book)), {}
     for header in book.columns:
         (role, rank), written = vocabulary.role_of(header) or ("", 0), header
-        harmless = role in ("", "recovery") or (role == "id" and rank > 0)
-        harmless |= (role == "sector" and book.factors.sector is None) or (
-            role == "rating" and not book.migration
+        harmless = (
+            role in ("", "recovery")
+            or (role == "id" and rank > 0)
+            or (role == "sector" and book.factors.sector is None)
+            or (role == "rating" and book.migration is None)
         )
         has_rival = book.migration is None and vocabulary.candidates(list(book.columns), "rating")
         if header == book.roles.get("rating") and not has_rival:

@@ -77,4 +77,6 @@ def data_frame(table: Mapping[str, Any] | Sequence[Mapping[str, Any]], **constan
         raise CreditaisError("to_frame() needs pandas. Install it with: pip install pandas") from None
     if isinstance(table, Mapping):  # pandas does not know NumPy's strings of any length
         table = {key: x.tolist() if x.dtype == TEXT else x for key, x in table.items()}
-    return pandas.DataFrame(table).assign(**constants)
+    # The name of a file may hold bytes that are no text, which pandas refuses.
+    texts = {key: text.encode(errors="backslashreplace").decode() for key, text in constants.items()}
+    return pandas.DataFrame(table).assign(**texts)

@@ -47,7 +47,7 @@ class Dialect:
     header: bool = True
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
+        if not isinstance(self.decimal, str | None) or self.decimal not in (None, ".", ","):
             raise InputError(f"{setting('decimal')} must be '.' or ',', not {self.decimal!r}.")
         if not isinstance(self.sheet, str | None):
             raise InputError(f"{setting('sheet')} must be the name of a sheet, not {self.sheet!r:.60}.")

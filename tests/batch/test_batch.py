@@ -116,6 +116,9 @@ def test_one_bad_job_spares_the_others_and_every_format_has_the_same_figures(des
         ("column = {size = 'Balance'}", "ROLE=HEADER"),
         ("encoding = 'klingon'", "klingon"),
         ("ubsr = 'power'", "power"),
+        ("stress = {Gold = 5}", "FACTOR:SHARE"),
+        ("scale_pd = -1", "multiplier of 0 or more"),
+        ("xlsx = 'x.xlsx'\n[[job]]\nname = 'c'\nxlsx = 'x.xlsx'", "'b' and 'c' would both write"),
         ("threads = 0", "--threads is 0"),
         ("scheduler = 'no port'", "--scheduler is 'no port'"),
         ("portfolio = 3", "Give the path"),
@@ -221,9 +224,33 @@ def test_a_folder_of_the_first_release_is_carried_on_and_each_row_is_dated(desk,
     result = desk.batch(f"{JOB}portfolio = '{BOOKS / 'concentrated'}'\n{keys}")
     assert f"Wrote in {desk.out}: a.html, summary.csv, index.html\n1 skipped" in result.stdout
     (row,) = desk.rows()
-    assert ",".join(row) == f"{header},computed,checked" and row["computed"] == stored.origin.created
+    assert ",".join(row) == f"{header},computed,checked,label,stress"
+    assert row["computed"] == stored.origin.created
     assert datetime.fromisoformat(row["checked"]) >= started
     assert f"computed {stored.origin.created[:10]}" in (desk.out / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_change_of_any_part_of_the_model_is_a_changed_job(desk, plain_pages):
+    folder = desk.book.parent
+    desk.book.write_text("id,ead,lgd,rating,coupon,maturity,parent\na,9,0.5,A,0,2,P\nb,7,0.5,B,0,2,P\n")
+    (folder / "correlation.csv").unlink()
+    (folder / "matrix.csv").write_text(",A,B,D\nA,90,9,1\nB,10,85,5\n")
+    (folder / "curves.csv").write_text("rating,1\nA,0%\nB,25%\n")
+    text = f"{DEFAULTS}{JOB}samples = 2000\ntransitions = 'book/matrix.csv'\ncurves = 'book/curves.csv'\n"
+    assert desk.statuses(text) + desk.statuses(text) == ["done", "skipped"]
+    for name, before, after in (("matrix.csv", "90,9", "80,19"), ("curves.csv", "25%", "100%")):
+        (folder / name).write_text((folder / name).read_text().replace(before, after))
+        assert desk.statuses(text) == ["done"]
+    expected = 9 * (0.01 * 0.5 + 0.19 * 0.5) + 7 * (0.05 * 0 - 0.1 * 0.5)
+    assert float(desk.rows()[0]["expected_loss"]) == pytest.approx(expected)
+    for line in (
+        *("downturn_lgd = true", "linked-by = 'parent'", "no_pooling = true", "by = ['id', 'rating']"),
+        *("stress = {all = '1%'}", "scale_pd = 1.5", "scale_lgd = 1.1", "label = 2025-12-31"),
+    ):
+        text += f"{line}\n"
+        assert desk.statuses(text) == ["done"], line
+    assert desk.statuses(text + "xlsx = true") == ["skipped"] and (desk.out / "a.xlsx").exists()
+    assert desk.rows()[0]["label"] == "2025-12-31" and "worst 1%" in desk.rows()[0]["stress"]
 
 
 def test_a_failed_job_shows_no_older_result(desk, plain_pages):
@@ -231,9 +258,8 @@ def test_a_failed_job_shows_no_older_result(desk, plain_pages):
     desk.book.write_text(desk.book.read_text().replace("0.01", "often", 1))
     assert desk.batch(DEFAULTS + JOB).exit_code == 1
     (row,) = desk.rows()
-    assert [key for key in row if row[key]] == ["name", "status", "error", "checked"] and "often" in row[
-        "error"
-    ]
+    assert [key for key in row if row[key]] == ["name", "status", "error", "checked"]
+    assert "often" in row["error"]
     assert "a.html" not in (desk.out / "index.html").read_text(encoding="utf-8")
 
 
@@ -282,10 +308,10 @@ def test_an_input_is_never_replaced(desk):
 def test_jobs_share_compiled_kernels(desk, plain_pages):
     text = f"{DEFAULTS}method = 'crude'\n{JOB}"
     desk.batch(text)
-    kernels = compiled._losses._cache_size()
+    kernels = compiled._simulate_page._cache_size()
     desk.book.write_text("\n".join(desk.book.read_text().splitlines()[:-7]))
     assert desk.statuses(text + SECOND + "alpha = 0.99\nsamples = 30000") == ["done", "done"]
-    assert compiled._losses._cache_size() == kernels > 0
+    assert compiled._simulate_page._cache_size() == kernels > 0
 
 
 def test_a_killed_batch_kept_others_out_and_resumes(desk, plain_pages, tmp_path):

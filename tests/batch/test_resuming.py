@@ -82,7 +82,7 @@ def resume(out, options, simulated):
         (SIGKILL, "saved", ("--precision", "0.01%", "--max-samples", 90_000, "--by", "sector"), True),
         (SIGKILL, "writing-part", (*SEEDED, "--method", "ais"), True),
         (SIGKILL, "writing-result", SIZED, True),
-        (SIGKILL, "tidying", SEEDED, True),
+        (SIGKILL, "tidying", (*SEEDED, "--stress", "Energy:1%", "--downturn-lgd", "--label", "Q4"), True),
         (SIGHUP, "planning", SIZED, False),
         (SIGINT, "unsaved", ("--precision", "0.3%", "--method", "ais", "--seed", 2), True),
         (SIGTERM, "writing-result", SEEDED, True),
@@ -129,6 +129,8 @@ def test_changes_are_refused_and_leave_the_checkpoint_usable(parts, out, tmp_pat
     refusals = {
         "the book has changed": run(out, *SEEDED, "--resume", book=changed),
         "options for reading it": run(out, *SEEDED, "--resume", "--df", 5),
+        "the book has changed, or": run(out, *SEEDED, "--resume", "--stress", "Energy:1%"),
+        "pooling was True and is now False": run(out, *SEEDED, "--resume", "--no-pooling"),
         "seed was 1 and is now 2": run(out, *SIZED, "--seed", 2, "--resume"),
         "samples was 60000 and is now not set": run(out, "--resume"),
         "alpha was 0.999 and is now 0.99": run(out, *SEEDED, "--resume", "--alpha", 0.99),
@@ -143,7 +145,8 @@ def test_changes_are_refused_and_leave_the_checkpoint_usable(parts, out, tmp_pat
 def test_a_checkpoint_of_another_release_starts_afresh_with_its_seed(release, parts, out, simulated):
     record = json.loads((partial(out) / "identity.json").read_text())
     if release == "ours":
-        del record["format"], record["max_samples"]
+        for key in ("format", "max_samples", "pooling", "label"):
+            del record[key]
         record["book"] = "worked out in another way"
         (partial(out) / "lock").touch()
     else:
@@ -190,7 +193,7 @@ def test_without_resume_a_run_starts_afresh(parts, out):
 def test_resume_with_nothing_to_resume(out, simulated):
     assert "Note: There is no interrupted run" in run(out, *SIZED, "--resume").stderr
     result, spared = resume(out, SIZED, simulated)
-    assert "already finished" in result.stderr and spared == load_run(out).losses.size
+    assert "already finished" in result.stderr and spared == sum(simulated) > 0
     assert run(out, "--samples", 5000, "--resume").exit_code == 2
     assert run(out, "--samples", 5000, "--resume", "--force").exit_code == 0
 

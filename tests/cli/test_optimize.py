@@ -61,6 +61,14 @@ def test_the_printed_command_repeats_the_figures_of_the_new_book(frame, options)
     assert json.loads(run.stdout)["measures"] == document["after"]["measures"]
 
 
+def test_converted_exposures_are_not_to_be_converted_again(frame):
+    frame.assign(currency=["EUR", "USD"] * 60).to_csv("my book/portfolio.csv", index=False)
+    Path("fx.csv").write_text("currency,rate\nEUR,1\nUSD,0.5\n")
+    command = json.loads(invoke(f"optimize 'my book' --by desk --fx fx.csv --json {QUICK}").stdout)["command"]
+    again = json.loads(invoke(command.replace("creditais run", "check") + " --json").stdout)
+    assert again["exposure"] == pytest.approx(30 * (2.5e6 + 0.5 * 2.5e6)) and again["warnings"] == []
+
+
 def test_the_terminal_shows_multipliers_figures_and_the_next_command():
     result = invoke(f"optimize 'my book' --by desk --ignore-margin --out new.csv {QUICK}")
     lines = [" ".join(line.split()) for line in result.stdout.splitlines()]

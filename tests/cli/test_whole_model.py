@@ -113,6 +113,7 @@ def test_a_study(book):
     stored = creditais.load_study("a.h5")
     assert (stored.book.expected_loss, found["stress"], found["label"]) == (EXPECTED, STRESS, "Year end")
     assert not stored.settings.pooling and stored.book.link[:4].tolist() == [0, 0, 0, 3]
+    assert 'Year end,"x in its worst 5%' in Path("a.csv").read_text(encoding="utf-8")
     study = creditais.study(book, methods="auto", replications=2, pooling=False, **WHAT_IF, **SIZE)
     assert [row["mean"] for row in study.rows] == [row["mean"] for row in found["rows"]]
 

@@ -166,6 +166,19 @@ def test_tasks_have_one_blas_thread_and_the_workers_get_theirs_back(grid):
         assert client.run(threads) == before
 
 
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_the_whole_model_gives_the_local_figures(command, grid, tmp_path):
+    book, deals = BOOKS / "migration", tmp_path / "deals.csv"
+    deals.write_text("\n".join((book / "portfolio.csv").read_text().splitlines()[:2]))
+    arguments = [command, book, "--transitions", book / "transitions.csv", "--linked-by", "ead"]
+    arguments += ["--stress", "energy:5%", "--by", "sector", "--by", "rating", "--samples", 8000, "--seed", 1]
+    arguments += ["--downturn-lgd", "--json", "--force", "--out", tmp_path / "a.h5"]
+    if command == "compare":
+        arguments += ["--add", deals]
+    remote = invoke(*arguments, "--scheduler", grid.address)
+    assert json.loads(remote.stdout) == json.loads(invoke(*arguments).stdout)
+
+
 def test_a_study_equals_the_local_one(grid, tmp_path):
     arguments = "study", BOOK, "--replications", 3, "--samples", 4000, "--seed", 1, "--json"
     result = invoke(*arguments, "--scheduler", grid.address, "--out", tmp_path / "a.h5")

@@ -34,6 +34,11 @@ def test_a_known_obligor_needs_only_the_loan(add):
     assert book.factors.loadings.tolist() == [0.4, 0.5] and remarks(book) == []
 
 
+def test_a_row_of_totals_is_no_new_obligor(add):
+    book = add(BOOK, "id,ead,lgd\na,10,1\n,,\nb,20,1\nTotal,30,\n", correlation=0.5, totals="drop")
+    assert book.ead.tolist() == [100, 200, 10, 20] and not book.warnings
+
+
 def test_new_and_known_obligors_in_one_table_with_a_new_sector(add, write):
     matrix = write(",z,y,x\nz,1,0.2,0.1\ny,0.2,1,0.5\nx,0.1,0.5,1\n", "matrix.csv")
     deals = "id,ead,lgd,pd,sector,rho,parent\nc,10,1,0.1,z,0.09,P\na,10,1,,,,\n"
@@ -105,6 +110,7 @@ def test_what_is_overruled_or_nearly_matches_is_warned_of(add, deals, words):
     ("deals", "words"),
     [
         ("id,ead,lgd\na,1,1\nc,1,1\n", "deals.csv, row 3: obligor 'c' is not in book.csv.*a pd and a sector"),
+        ("id,ead,lgd,pd,sector\nc,1,1,,x\n", "row 2: obligor 'c' is not in book.csv, so it needs a pd. Add"),
         ("id,ead,lgd,pd\na,1,1,0.2\n", "'a' the PD 0.2, and book.csv gives it 0.01"),
         ("id,ead,lgd,pd,sector\nc,1,1,0.2,z\n", "row 2, column 'sector': 'z' is not in matrix.csv"),
         ("id,ead\na,1\n", "no lgd column.*--lgd X"),

@@ -69,7 +69,12 @@ def test_a_disk_that_is_full_at_the_start_is_not_bad_input(tmp_path, monkeypatch
 
 def test_csv_keeps_every_digit_and_runs_no_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["name", "x"], [["=1+1", -0.1 - 0.2], ["a,b", float("nan")]])
-    assert (tmp_path / "a.csv").read_text("utf-8") == '\ufeffname,x\n\'=1+1,-0.30000000000000004\n"a,b",\n'
+    assert (tmp_path / "a.csv").read_text("utf-8") == 'name,x\n\'=1+1,-0.30000000000000004\n"a,b",\n'
+
+
+def test_a_csv_beyond_ascii_tells_excel_its_encoding(tmp_path):
+    write_csv(tmp_path / "a.csv", ["name"], [["Łódź"]])
+    assert (tmp_path / "a.csv").read_text("utf-8") == "\ufeffname\nŁódź\n"
 
 
 def test_json_has_no_nan():

@@ -49,6 +49,11 @@ def test_plain_h5py_reads_a_run(run, file):
         assert np.array_equal(stored["samples/loss"], run.losses)
 
 
+def test_a_folder_is_no_place_for_a_run(run, tmp_path):
+    with pytest.raises(creditais.InputError, match="Give the name of a file"):
+        run.save(tmp_path)
+
+
 def test_a_stored_run_is_known_as_the_same_job(run, file):
     assert finished_run(Job(run.book, run.request, run.settings), file, any_seed=False) is not None
 

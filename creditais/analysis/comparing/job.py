@@ -214,13 +214,14 @@ def _shares(
 def _warnings(
     books: Sequence[Portfolio], walk: Walk, problems: list[Problem], results: list[Result]
 ) -> list[str]:
-    request, ends = problems[0].request, (0, -1)
+    request, ends, pooling = problems[0].request, (0, -1), results[0].plan.pooling
     of_ends = [
         [
             *book.warnings,
             *results[k].plan.warnings,
             *measure_warnings(results[k].sample, request),
             *unseen_warnings(problems[k].book, results[k].sample, request),
+            *([] if pooling is None else pooling.warnings(results[k].sample, request)),
         ]
         for book, k in zip(books, ends, strict=True)
     ]

@@ -32,7 +32,8 @@ def read_deals(source: Source, book: Portfolio, correlation: Source = None, **op
     dialect = Dialect(None, options.get("decimal"), options.get("encoding"), options.get("header", True))
     table, options["columns"] = _table(source, book, book_choices(options.get("columns")), dialect)
     deals = _Deals(table, options["columns"], book)
-    deals.check_new_obligors()
+    if options.get("totals") != "drop":  # or a row of totals would pass for a new obligor
+        deals.check_new_obligors()
     deals.fill_in()
     if deals.have_pds:
         options["ratings"] = None
@@ -96,19 +97,19 @@ class _Deals:
 
     def check_new_obligors(self) -> None:
         """Say what a new obligor lacks, since its id may merely be misspelt."""
-        if self.known.all():
-            return
-        book, lacking = self.book, []
-        if not {"pd", "rating"} & {*self.roles}:
-            lacking.append("a pd" if book.migration is None else "a rating")
-        if len(book.factors.names) > 1 and "sector" not in self.roles and not self.loadings:
-            lacking.append("loadings" if book.factors.sector is None else "a sector")
-        if lacking:
-            row = int(self.known.argmin())
+        book, roles = self.book, self.roles
+        no_pd = self._gaps(roles.get("pd")) & self._gaps(roles.get("rating"))
+        gaps = {"a pd" if book.migration is None else "a rating": no_pd}
+        if len(book.factors.names) > 1 and not self.loadings:
+            gaps["loadings" if book.factors.sector is None else "a sector"] = self._gaps(roles.get("sector"))
+        are_new = ~self.known & ~self._gaps(roles.get("ead"))
+        if (faulty := are_new & np.any(list(gaps.values()), axis=0)).any():
+            row = int(faulty.argmax())
+            lacking = [what for what, rows in gaps.items() if rows[row]]
             who = f"obligor {quoted(self._texts('id')[row])}" if "id" in self.roles else "a loan without id"
             raise InputError(
                 f"{self.table.name}, row {self.table.rows[row]}: {who} is not in {book.source}, so it needs "
-                f"{' and '.join(lacking)}. Add such columns, or give the id that the book has."
+                f"{' and '.join(lacking)}. Add that, or give the id that the book has."
             )
 
     def fill_in(self) -> None:

@@ -36,7 +36,7 @@ class Options:
         return self.ratings is not None or self.transitions is not None
 
     def __post_init__(self) -> None:
-        if self.totals not in (None, "drop", "keep"):
+        if not isinstance(self.totals, str | None) or self.totals not in (None, "drop", "keep"):
             raise InputError(f"{setting('totals')} must be drop or keep, not {self.totals!r}.")
         for name in ("defaulted", "linked_by"):
             if not isinstance(getattr(self, name), str | None):
