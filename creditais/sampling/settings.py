@@ -90,11 +90,9 @@ def checked_settings(
             f"Give {setting('samples')} or {setting('precision')}, not both. To limit a precision, use "
             f"{setting('max_samples')}."
         )
-    cap = (
-        DEFAULT_CAP
-        if max_samples is None
-        else whole(max_samples, "max_samples", FEWEST_SAMPLES, MOST_SAMPLES)
-    )
+    cap = DEFAULT_CAP
+    if max_samples is not None:
+        cap = whole(max_samples, "max_samples", FEWEST_SAMPLES, MOST_SAMPLES)
     if samples is not None:
         samples = whole(samples, "samples", FEWEST_SAMPLES, MOST_SAMPLES if max_samples is None else cap)
     seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0, 2**63 - 1)

@@ -78,6 +78,11 @@ def test_a_comparison_whose_old_book_alone_is_scaled(comparison, capsys, tmp_pat
     assert list(openpyxl.load_workbook(tmp_path / "change.xlsx")["Causes"].values)[1][-2:] == (label, stress)
 
 
+def test_a_frame_takes_a_file_name_that_is_no_text(study):
+    frame = replace(study, book=replace(study.book, source="caf\udce9.csv")).to_frame()
+    assert set(frame["book"]) == {"caf\\udce9.csv"}
+
+
 def test_a_plain_run_has_no_mark(run, capsys):
     print_run(run)
     shown = capsys.readouterr().out + repr(run) + Page(run._repr_html_()).text

@@ -89,6 +89,12 @@ def test_causes_are_rounded_by_their_errors(comparison):
     ]
 
 
+def test_an_error_shows_although_no_cause_moved_the_figure(comparison):
+    measure = {"name": "var", "alpha": 0.99}
+    steps = [{**measure, "cause": cause, "value": 0, "se": 0.281} for cause in CAUSES]
+    assert causes_table(replace(comparison, measures=[measure], steps=steps))[1][0][1] == "0 ± 0.28"
+
+
 def test_a_comparison_fits_one_screen(comparison, capsys):
     print_comparison(replace(comparison, shares=None))
     lines = capsys.readouterr().out.splitlines()

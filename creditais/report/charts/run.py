@@ -172,13 +172,11 @@ def _learning(learning: Learning, has_scale: bool) -> Chart:
     entries.append((Line2D([], [], color=GREY, linewidth=0.8), "Shift (thin)"))
     entries.append((Line2D([], [], color=GREY, linewidth=2.2), "Polyak average (thick)"))
     if restarts.size:
-        lines = [
-            axes.axvline(x, color=INK, linewidth=0.7, linestyle=":") for x in restarts * learning.batch_size
-        ]
+        moments = restarts * learning.batch_size
+        lines = [axes.axvline(x, color=INK, linewidth=0.7, linestyle=":") for x in moments]
         entries.append((lines[0], "Restart"))
-    axes.set(
-        xlabel="Scenarios spent on learning", ylabel="Shift, standard deviations", xlim=(0, scenarios[-1])
-    )
+    axes.set(xlabel="Scenarios spent on learning", ylabel="Shift, standard deviations")
+    axes.set_xlim(0, scenarios[-1])
     axes.xaxis.set_major_formatter("{x:,.6g}")
     chart.key(entries)
     return chart

@@ -25,9 +25,8 @@ def finite(values: ArrayLike) -> Floats:
 def money_axis(axis: Axis, label: str, ticks: int = 8) -> None:
     """Call it once the data are drawn, since their size decides the unit."""
     size = np.abs(axis.get_view_interval()).max()
-    unit, word = next(
-        ((unit, word) for unit, word in _UNITS if max(5 * unit, 50_000) <= size < 1e18), (1.0, "")
-    )
+    fitting = [(unit, word) for unit, word in _UNITS if max(5 * unit, 50_000) <= size < 1e18]
+    unit, word = fitting[0] if fitting else (1.0, "")
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / unit:z,.10g}"))
     axis.set_label_text(", ".join(filter(None, [label, word])))

@@ -4,7 +4,6 @@ from typing import Any
 
 from creditais.portfolio import Portfolio
 from creditais.report.marks import stress_in
-from creditais.report.marks import stress_text as stress_text
 from creditais.report.terminal.printing import Table, printable
 from creditais.tables.cells import counted, listed
 
@@ -111,8 +110,10 @@ def _stake(entry: dict[str, Any], facts: Profile) -> list[str]:
 
 
 def _amount(amount: float, facts: Profile) -> str:
-    digits = 0 if facts["exposure"] >= 1e6 else 2 if facts["exposure"] >= 100 else 6
-    return f"{amount:,.{digits}f}"
+    """All amounts of a book have the same decimals, which give its exposure five digits or more."""
+    if facts["exposure"] >= 1e6:
+        return f"{amount:z,.0f}"
+    return f"{amount:z,.2f}" if facts["exposure"] >= 100 else f"{amount:z,.6f}"
 
 
 def _percent(share: float | None) -> str:

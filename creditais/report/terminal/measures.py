@@ -110,4 +110,6 @@ def format_ratio(ratio: float | None) -> str:
         return ""
     if ratio >= 1e7:
         return f"{ratio:.1e}"
-    return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 0.95 else f"{ratio:.2g}"
+    if ratio >= 10:
+        return f"{ratio:,.0f}"
+    return f"{ratio:.1f}" if ratio >= 0.95 else f"{ratio:.2g}"

@@ -41,7 +41,8 @@ def multipliers_table(optimum: Optimum, most: int) -> Table:
     def move(row: dict[str, Any]) -> float:
         return float(row["exposure_after"] - row["exposure_before"])
 
-    rows = sorted(sorted(optimum.rows(), key=lambda row: -abs(move(row)))[:most], key=move)
+    largest = sorted(optimum.rows(), key=lambda row: -abs(move(row)))[:most]
+    rows = sorted(largest, key=move)
     decimals = decimals_for(row["exposure_before"] for row in rows)
     cells = [
         [row["group"], _limit(row), f"{row['multiplier']:.3f}"]
@@ -53,9 +54,8 @@ def multipliers_table(optimum: Optimum, most: int) -> Table:
 
 def change_table(optimum: Optimum) -> Table:
     pairs = zip(optimum.before.measures, optimum.after.measures, strict=True)
-    shown = sorted(
-        (pair for pair in pairs if pair[0]["name"] in _MEASURES), key=lambda p: _MEASURES.index(p[0]["name"])
-    )
+    shown = [pair for pair in pairs if pair[0]["name"] in _MEASURES]
+    shown.sort(key=lambda pair: _MEASURES.index(pair[0]["name"]))
     cells = []
     for old, new in shown:
         before, after = (format_measure_rows([row], label=short_label)[1][0] for row in (old, new))

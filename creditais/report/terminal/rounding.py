@@ -17,7 +17,8 @@ def magnitude(number: float) -> int:
 
 def decimals_for(amounts: Iterable[float], errors: Iterable[float] = (), digits: int = _DIGITS) -> int:
     """For a column: so many digits of the largest amount, or two of the median error if that is coarser."""
-    sizes, errors = _sizes(amounts), _sizes(errors)
+    errors = _sizes(errors)
+    sizes = _sizes(amounts) or errors
     if not sizes:
         return 0
     decimals = digits - 1 - magnitude(max(sizes))

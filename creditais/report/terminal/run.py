@@ -124,4 +124,5 @@ def worst_drivers(run: Run, most: int) -> list[dict[str, Any]]:
     """The factors that lie farthest out at the highest level, from the lowest up."""
     alpha = max(run.request.alpha, default=None)
     rows = [row for row in run.drivers if row["alpha"] == alpha and math.isfinite(row["mean"])]
-    return sorted(sorted(rows, key=lambda row: -abs(row["mean"]))[:most], key=lambda row: row["mean"])
+    farthest = sorted(rows, key=lambda row: -abs(row["mean"]))[:most]
+    return sorted(farthest, key=lambda row: row["mean"])

@@ -12,7 +12,7 @@ SHARES_SHOWN = 15
 
 
 def print_shares(shares: Contributions | None) -> None:
-    if shares is None:
+    if shares is None or not shares.alpha.size:
         return
     print()
     print_table(*shares_table(shares), text_columns=2)
@@ -33,16 +33,14 @@ def shares_table(shares: Contributions) -> Table:
     rows = shares.rows(SHARES_SHOWN)
     totals = dict(zip(shares.alpha.tolist(), shares.es.sum(axis=1).tolist(), strict=True))
     expected = [row["expected_loss"] for row in rows]
+    parts = [row["es"] / (totals[row["alpha"]] or math.nan) for row in rows]
     columns = [
         (shares_title(shares), [row["group"] for row in rows]),
         ("Level", [format_level(row["alpha"]) for row in rows]),
         ("Expected loss", [rounded(amount, decimals_for(expected)) for amount in expected]),
         *_with_errors("VaR", "var", rows),
         *_with_errors("ES", "es", rows),
-        (
-            "% of ES change" if shares.is_change else "% of ES",
-            [_percent(row["es"] / (totals[row["alpha"]] or math.nan)) for row in rows],
-        ),
+        ("% of ES change" if shares.is_change else "% of ES", list(map(_percent, parts))),
     ]
     if shares.exposure is not None:
         columns.append(("% of exposure", [_percent(row["exposure_share"]) for row in rows]))

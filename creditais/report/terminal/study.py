@@ -27,11 +27,10 @@ def print_study(study: Study, files: list[Path]) -> None:
 
 def describe(study: Study) -> str:
     settings = study.settings
-    size = (
-        f"to a precision of {100 * settings.precision:g}%"
-        if settings.precision
-        else f"of {settings.samples:,} scenarios"
-    )
+    if settings.precision:
+        size = f"to a precision of {100 * settings.precision:g}%"
+    else:
+        size = f"of {settings.samples:,} scenarios"
     return f"{len(study.methods['crude'].seconds):,} replications {size}, seed {settings.seed}"
 
 
