@@ -16,7 +16,7 @@ class Page(HTMLParser):
     def __init__(self, source):
         """From a path, or from the HTML itself."""
         super().__init__()
-        self.source = source.read_text(encoding="utf-8") if isinstance(source, Path) else source
+        self.source = source if str(source).lstrip().startswith("<") else Path(source).read_text("utf-8")
         self.tags, self.attributes, self.rows, self.drawn = set(), [], [], []
         self._pieces, self._inside = [], set()
         self.feed(self.source)
