@@ -11,6 +11,7 @@ from creditais.arrays import Floats, Ints
 from creditais.measures import WeightedSample
 from creditais.measures.sample import estimator_of
 from creditais.sampling import Source, spans
+from creditais.sampling.proposal import weighted_losses
 from creditais.simulator import REPLICATES, atom_width
 
 Row = dict[str, Any]
@@ -18,6 +19,7 @@ Row = dict[str, Any]
 # Scenarios that are looked at. Of stratified ones, so many give a driver to 0.005. Independent ones see the
 # tail so seldom that it takes a share of all.
 _STRATIFIED, _INDEPENDENT, _INDEPENDENT_SHARE = 2**15, 2**18, 1 / 8
+_FURTHER_DRAWS = 2**24  # of single steps, about 20 ms, that a shorter run may add for its drivers
 _TASK = 4096  # scenarios at a time
 
 
@@ -33,7 +35,7 @@ def tail_weights(sample: WeightedSample, alpha: float, tolerance: float, size: i
 
 def drivers_of(sample: WeightedSample, source: Source, first: int, levels: tuple[float, ...]) -> list[Row]:
     """Each factor's mean over each tail, from the scenarios that the source gave from number ``first`` on."""
-    units, weights = source.base.units, _weights(sample, source, levels)
+    units, weights = source.base.units, _weights(_lengthened(sample, source, first), source, levels)
     sums = np.zeros((len(levels), len(units.book.factors.names), REPLICATES))
     for start, stop, rows in _tasks(weights):
         z = source.proposal.draw(source.stream, first + start, first + stop).z[:, rows]
@@ -80,10 +82,8 @@ def _default_sums(sample: WeightedSample, replay: Replay, weights: Floats) -> Fl
     sharer, sums, moments = replay.sharer, np.zeros((1, len(weights), REPLICATES)), []
     for start, stop, rows in _tasks(weights):
         batch = replay.regenerated(start, sample.losses[start:stop], sample.weights[start:stop], rows)
-        own = weights[:, start + rows]
-        sums[0] += (own * sharer.simulator.default_losses(batch.outcome)) @ np.eye(REPLICATES)[
-            rows % REPLICATES
-        ]
+        own, replicate = weights[:, start + rows], np.eye(REPLICATES)[rows % REPLICATES]
+        sums[0] += (own * sharer.simulator.default_losses(batch.outcome)) @ replicate
         if sharer.pooled is not None:
             moments.append(sharer.pooled.moments(batch.scenarios, own))
     if sharer.pooled is not None and moments:
@@ -91,11 +91,23 @@ def _default_sums(sample: WeightedSample, replay: Replay, weights: Floats) -> Fl
     return np.asarray(sums[0])
 
 
+def _lengthened(sample: WeightedSample, source: Source, first: int) -> WeightedSample:
+    """A pooled book has its VaR after a few thousand scenarios, which leave the drivers rough."""
+    size = sample.losses.size
+    wanted = min(_STRATIFIED, size + _FURTHER_DRAWS // max(len(source.base.steps), 1))
+    if source.base.pool is None or wanted <= size:
+        return sample
+    further = (
+        weighted_losses([source], span) for span in spans(first + size, first + wanted, source.task_size)
+    )
+    losses, weights = map(np.concatenate, zip((sample.losses, sample.weights), *further, strict=True))
+    return WeightedSample(losses, weights, replicates=sample.replicates, normalisation="right")
+
+
 def _weights(sample: WeightedSample, source: Source, levels: tuple[float, ...]) -> Floats:
     """By level, for the scenarios that are looked at."""
-    size = (
-        _STRATIFIED if sample.replicates else max(_INDEPENDENT, int(sample.losses.size * _INDEPENDENT_SHARE))
-    )
+    independent = max(_INDEPENDENT, int(sample.losses.size * _INDEPENDENT_SHARE))
+    size = _STRATIFIED if sample.replicates else independent
     tolerance, weights = atom_width(source.base.units.book), sample.weights[:size]
     return np.reshape(
         [weights * tail_weights(sample, alpha, tolerance, size) for alpha in levels], (-1, len(weights))

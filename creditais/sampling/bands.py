@@ -27,10 +27,8 @@ def find_bands(model: Model, level: float) -> tuple[Floats, Floats]:
     model = model.select(steps[np.argsort(-np.abs(model.amount[steps]), kind="stable")[:_MOST_NAMES]])
     # Each direction is turned so that the loss rises along it, at the point ``turn``.
     sign = np.sign(model.amount)
-    directions, turn = (
-        model.directions() * (sign / model.steepness)[:, None],
-        -sign * model.threshold / model.steepness,
-    )
+    directions = model.driven(model.copula.root) * (sign / model.steepness)[:, None]
+    turn = -sign * model.threshold / model.steepness
     cosines = directions @ directions.T
     found = []
     for rise, fall in zip(*np.nonzero(np.triu(cosines < -_PARALLEL)), strict=True):

@@ -132,7 +132,7 @@ class _Leads(NamedTuple):
     def shifts(self, logs: Floats) -> Floats:
         """Those that give the unit's uniform number this log density just past each step."""
         rises = np.exp(logs) - np.exp(self._before(logs))
-        return np.log((1 + rises).clip(np.exp(-_MOST_SHIFT)))
+        return np.asarray(np.log((1 + rises).clip(np.exp(-_MOST_SHIFT))))
 
     def _before(self, values: Floats) -> Floats:
         return np.where(np.diff(self.unit, prepend=-1), 0, np.roll(values, 1))

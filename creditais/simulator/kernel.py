@@ -46,10 +46,14 @@ def simulate_page(page: Page, key: Array, blocks: Block, count: Array) -> Sums:
         filled: Sums = jax.tree.map(lambda stack, new: _with_row(stack, new, number), results, sums)
         return filled
 
-    log_ratios = None if page.twists is None else jnp.zeros((size, page.twists[0].shape[2], width))
+    log_ratios = None if page.twists is None else jnp.zeros((size, _twist_count(page.twists), width))
     empty = Sums(jnp.zeros((size, width)), log_ratios, jnp.zeros((size, PAGE, width), np.uint8))
     results: Sums = lax.fori_loop(np.uint32(0), count, fill, empty)
     return results
+
+
+def _twist_count(twists: Twists | UnitTwists) -> int:
+    return int((twists.odds if isinstance(twists, Twists) else twists.boost).shape[2])
 
 
 def _advance(page: Page, words: Array, block: Block, row: Array, sums: Sums) -> Sums:
@@ -68,7 +72,8 @@ def _advance(page: Page, words: Array, block: Block, row: Array, sums: Sums) -> 
         return drawn
 
     def drawn(passes: Callable[[], list[Array]]) -> Array:
-        return once(lambda: _packed(passes()), block.twist)
+        mask: Array = once(lambda: _packed(passes()), block.twist)
+        return mask
 
     def plain() -> list[Array]:
         own = _by_lane(_probabilities(page.probits, row, block))

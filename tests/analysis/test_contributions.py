@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from creditais import InputError, Portfolio, load_run, simulate
+from creditais import Portfolio, load_run, simulate
 from tests import books, oracle
 
 
@@ -55,7 +55,13 @@ def test_the_errors_match_the_spread_over_runs():
 
 
 @pytest.mark.parametrize(
-    ("method", "options"), [("auto", {"df": 5}), ("ais", {"dense": True}), ("crude", {"random_lgd": False})]
+    ("method", "options"),
+    [
+        ("auto", {"df": 5}),
+        ("ais", {"dense": True}),
+        ("crude", {"random_lgd": False}),
+        *(("auto", options) for options in books.COMBINATIONS.values()),
+    ],
 )
 def test_loans_of_one_obligor_are_split_as_in_the_oracle(method, options):
     book = books.whole_model(**options)
@@ -88,12 +94,25 @@ def test_a_stored_run_regenerates_its_shares(tmp_path, name, method):
     )
 
 
-def test_a_run_that_cannot_be_regenerated_says_so():
-    run = simulate(books.book("hedged"), samples=10_000, seed=1)
-    run.seed += 1
-    with pytest.raises(InputError, match="cannot be regenerated"):
-        run.contributions("bucket")
-    assert run.shares is None
+def test_a_run_that_cannot_be_regenerated_is_shared_out_afresh_and_says_so():
+    run = simulate(books.book("hedged"), samples=30_000, seed=1)
+    run.settings = replace(run.settings, seed=2)
+    for row in run.contributions("bucket").rows():
+        assert abs(row["es"] - books.level("hedged")["es_by_bucket"][row["group"]]) < 4 * row["es_se"]
+    check_totals(run)
+    assert any("a fresh simulation" in note for note in run.notes)
+
+
+def test_no_share_exceeds_what_its_name_can_lose():
+    run = simulate(books.book("concentrated"), [0.999, 0.99999], samples=10_000, seed=1, by="id")
+    most = run.book.ead * run.book.lgd
+    assert (run.shares.es <= most).all() and (run.shares.var <= most).all()
+    assert (run.shares.es[1] / most).max() > 0.8  # so the bound is near
+
+
+def test_the_shares_of_a_pooled_var_on_a_lattice_are_precise():
+    run = simulate(books.book("stress"), seed=1, by="sector")
+    assert run.pooling["obligors"] and run.shares.var_se.max() < 0.03 * run.var(0.999).value
 
 
 def enumerated(stakes, pd, alpha):

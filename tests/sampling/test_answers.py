@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import accuracy
+from benchmarks.repeats import replicate
+from benchmarks.variance import TARGETS
 from creditais import Portfolio, WeightedSample, simulate
 from creditais.measures import Request
 from creditais.sampling.problem import Problem
 from creditais.sampling.settings import DEFAULT_REQUEST
-from tests import books, oracle
+from tests import books, oracle, variants
 from tests.books import agrees
 from tests.exact import book_of, exact_law, random_classes
 
@@ -36,6 +37,15 @@ def test_the_sample_books(name, method):
     assert method != "auto" or run.warnings == []
 
 
+@pytest.mark.parametrize("name", books.WIDER_MODEL)
+def test_the_books_of_the_wider_model(name):
+    run, level = simulate(books.book(name), samples=30_000, seed=1), books.level(name)
+    assert run.expected_loss().value == pytest.approx(books.truth(name)["expected_loss"], abs=5e-5)
+    agrees(run.var(0.999), level["var"], level["var_se"] + 1e-4, within=0.005)
+    agrees(run.es(0.999), level["es"], within=0.002)
+    assert run.warnings == []
+
+
 def test_one_run_serves_every_level_and_threshold():
     tail = books.truth("glasserman-li-21")["tail"]
     thresholds, levels = [entry["threshold"] for entry in tail], [0.99, 0.9999]
@@ -48,7 +58,7 @@ def test_one_run_serves_every_level_and_threshold():
 
 
 @pytest.mark.parametrize("method", ["auto", "ais"])
-@pytest.mark.parametrize("options", [{"df": 4}, {"dense": True}])
+@pytest.mark.parametrize("options", [{"df": 4}, {"dense": True}, books.COMBINATIONS["all at once"]])
 def test_the_whole_model_agrees_with_the_oracle(method, options):
     book = books.whole_model(**options)
     theirs = WeightedSample(oracle.loan_losses(book, 400_000, seed=2).sum(axis=1)).es(0.995)
@@ -80,6 +90,18 @@ def test_a_hedge_that_hides_the_tail_in_ordinary_years():
     agrees(run.es(0.999), exact_law(classes, np.eye(1)).es(0.999), within=0.01)
 
 
+@pytest.mark.parametrize("name", variants.narrow_band())
+def test_rare_large_losses_are_found(name):
+    arguments = variants.narrow_band()[name]
+    run = simulate(book_of(*arguments), samples=40_000, seed=1)
+    agrees(run.es(0.999), exact_law(*arguments).es(0.999), within=0.02)
+
+
+def test_a_band_that_a_stress_hides_is_warned_of():
+    run = simulate(books.book("narrow-band"), stress="all:50%", samples=5000, seed=1)
+    assert any("Under a stress no scenarios are aimed" in warning for warning in run.warnings)
+
+
 def test_many_independent_sectors_each_get_their_part_of_the_tail():
     one = exact_law([(40, 1, 0.004, 0, 0.75)], np.eye(1)).probabilities
     total = np.fft.irfft(np.fft.rfft(one, 512) ** 12, 512)
@@ -102,13 +124,13 @@ def test_an_exponential_shortfall_risk_far_beyond_the_var_is_sampled_there():
     ("name", "method", "samples", "target"),
     [
         ("loans-2000", "ais", 10_000, 150),
-        *((name, "auto", 40_000, accuracy.TARGETS[name]) for name in books.EXACT),
+        *((name, "auto", 40_000, TARGETS[name]) for name in [*books.EXACT, "linked"]),
     ],
 )
 def test_variance_ratios_are_not_below_their_targets(name, method, samples, target):
     level, runs = books.level(name), 30
     problem, p = Problem(books.book(name), DEFAULT_REQUEST), level["p_above_var"]
-    found = accuracy.replicate(
+    found = replicate(
         problem, range(runs), lambda s: [s.tail_probability(level["var"]).value], method, samples=samples
     )
     assert ((found[:, 0] - p) ** 2).sum() / (p * (1 - p) / samples / target) < stats.chi2.ppf(0.999, runs)
@@ -127,7 +149,7 @@ def test_intervals_cover(size):
         return [estimate.low <= value <= estimate.high for estimate, value in pairs]
 
     problem = Problem(books.book("two-regions"), Request(ubsr=risk["spec"]))
-    var, es, ubsr, warned, _ = accuracy.replicate(problem, range(150), read, **size).sum(axis=0)
+    var, es, ubsr, warned, *_ = replicate(problem, range(150), read, **size).sum(axis=0)
     assert min(var, es, ubsr) >= stats.binom.ppf(0.001, 150, 0.95)
     assert es + ubsr < 300
     assert warned == 0

@@ -1,38 +1,45 @@
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pytest
-from creditais.simulator.threefry import threefry
-from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from creditais import Portfolio, simulate
-from creditais.simulator import Scenarios, Simulator, compiled, loss_bounds
-from creditais.simulator.severity import beta_tables
+from creditais.portfolio.book import Migration
+from creditais.simulator import Copula, Scenarios, Simulator, Twisting, Units, compiled, loss_bounds
+from creditais.simulator.noise import joined, word_pair
+from creditais.simulator.normal import normal_cdf
 from tests import books, oracle
 
-KEY = np.array([12, 34], np.uint32)
+KEY = np.array([12, 34, 56, 78, 90, 11], np.uint32)
 
 
-def losses_at(simulator, z, twist=0):
-    size = z.shape[1]
-    return simulator.losses(Scenarios(KEY, np.arange(size), z, np.full(size, twist)))
+def losses_at(book, z, twisting=None, twist=0):
+    size, simulator = z.shape[1], Simulator.of(Units(book, Copula.of(book))).twisted(twisting)
+    return simulator.simulate(Scenarios(KEY, np.arange(size), z, np.full(size, twist)))[:2]
 
 
 def crude(book, samples, seed=1):
     return simulate(book, samples=samples, method="crude", seed=seed).losses
 
 
-def test_threefry_equals_that_of_jax_bit_for_bit():
-    key, counters = np.random.default_rng(1).integers(0, 2**32, (2, 2, 500), np.uint32)
-    ours = jax.jit(threefry)((key[0, 0], key[1, 0]), *counters)
-    assert np.array_equal(np.concatenate(ours), threefry_2x32(key[:, 0], counters.ravel()))
+def test_the_noise_of_neighbouring_scenarios_and_units_is_uniform_and_independent():
+    numbers = np.arange(1000, dtype=np.uint32)
+    bits = joined(word_pair(KEY, numbers[:, None]), word_pair(KEY[2:], numbers))
+    assert stats.kstest(bits.ravel() / 2**32, "uniform").pvalue > 1e-3
+    for first, second in ((bits[::2], bits[1::2]), (bits[:, ::2], bits[:, 1::2])):
+        cells = np.bincount((16 * (first >> 28) + (second >> 28)).ravel())
+        assert stats.chisquare(cells).pvalue > 1e-3
+
+
+def test_the_normal_distribution_function_keeps_its_digits_in_the_tail():
+    x = np.linspace(-6, 6, 2001, dtype=np.float32)
+    np.testing.assert_allclose(normal_cdf(x), stats.norm.cdf(x.astype(float)), rtol=3e-5)
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"random_lgd": False}, {"df": 3}, {"dense": True}, {"df": 6, "dense": True, "random_lgd": False}],
+    [{"random_lgd": False}, {"df": 3}, {"df": 6, "dense": True}, *books.COMBINATIONS.values()],
 )
 def test_the_loss_has_the_law_of_the_numpy_oracle(options):
     book = books.whole_model(**options)
@@ -49,7 +56,7 @@ def test_the_loss_has_the_law_of_the_numpy_oracle(options):
 def test_every_group_size_gives_independent_defaults_at_the_conditional_probability(classes):
     pd = np.repeat(np.linspace(0.02, 0.3, classes), 16 // classes)
     book = Portfolio.from_arrays(ead=2.0 ** np.arange(16), lgd=1, pd=pd, loading=0.6)
-    losses, _ = losses_at(Simulator.of(book), np.full((1, 100_000), 1.5))
+    losses, _ = losses_at(book, np.full((1, 100_000), 1.5))
     defaults = losses.astype(int)[:, None] >> np.arange(16) & 1
     p = stats.norm.cdf((stats.norm.ppf(pd) + 0.6 * 1.5) / 0.8)
     assert np.abs((defaults.mean(axis=0) - p) / np.sqrt(p * (1 - p) / 100_000)).max() < 4
@@ -64,7 +71,7 @@ def test_a_pd_below_the_resolution_of_a_float32_uniform_is_not_biased():
 def test_twisting_changes_the_odds_and_reports_the_likelihood_ratio():
     pd, shifts = np.linspace(0.01, 0.2, 11), np.column_stack([np.linspace(-2, 4, 11), np.full(11, 0.5)])
     book = Portfolio.from_arrays(ead=2.0 ** np.arange(11), lgd=1, pd=pd, loading=0)
-    losses, log_ratios = losses_at(Simulator.of(book).twisted(shifts), np.zeros((1, 50_000)), twist=1)
+    losses, log_ratios = losses_at(book, np.zeros((1, 50_000)), Twisting(np.arange(11), shifts), twist=1)
     defaults = losses.astype(int)[:, None] >> np.arange(11) & 1
     for twist in (1, 2):
         q = 1 / (1 + (1 - pd) / pd * np.exp(-shifts[:, twist - 1]))
@@ -72,6 +79,20 @@ def test_twisting_changes_the_odds_and_reports_the_likelihood_ratio():
         np.testing.assert_allclose(log_ratios[twist], expected, atol=2e-5)
         if twist == 1:
             assert np.abs((defaults.mean(axis=0) - q) / np.sqrt(q * (1 - q) / 50_000)).max() < 4
+
+
+@pytest.mark.parametrize("members", [5, 13])
+def test_twisting_a_linked_unit_changes_each_state_as_its_likelihood_ratio_says(members):
+    pd = np.linspace(0.3, 0.02, members)
+    book = Portfolio.from_arrays(ead=np.ones(members), lgd=1, pd=pd, loading=0)
+    twisting = Twisting(np.array([1, 2, members - 1]), np.log([[0.5], [3.0], [9.0]]))
+    book = replace(book, link=np.zeros(members, int))
+    losses, log_ratios = losses_at(book, np.zeros((1, 400_000)), twisting, twist=1)
+    defaults, natural = np.arange(members + 1), -np.diff(pd, prepend=1, append=0)
+    density = 1 - 0.5 * (defaults > 1) + 2 * (defaults > 2) + 8 * (defaults == members)
+    density /= density @ natural
+    np.testing.assert_allclose(log_ratios[1], np.log(density)[losses.astype(int)], atol=2e-5)
+    assert stats.chisquare(np.bincount(losses.astype(int)), 400_000 * density * natural).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.45, 0.25), (0.1, 0.2), (0.8, 0.05), (0.4, 0.42)])
@@ -84,9 +105,9 @@ def test_lgd_follows_its_beta_law_into_the_tails(mean, sd):
     assert np.abs((seen - p) / np.sqrt(p * (1 - p) / len(draws))).max() < 4
 
 
-def test_more_lgd_laws_than_tables_keep_their_means_and_variances():
+def test_many_different_lgd_laws_keep_their_means_and_variances():
     rng = np.random.default_rng(3)
-    lgd, sd, ead = rng.uniform(0.2, 0.7, 1500), rng.uniform(0.05, 0.3, 1500), rng.lognormal(0, 1, 1500)
+    lgd, sd, ead = rng.uniform(0.2, 0.7, 200), rng.uniform(0.05, 0.3, 200), rng.lognormal(0, 1, 200)
     losses = crude(Portfolio.from_arrays(ead=ead, lgd=lgd, lgd_sd=sd, pd=1, loading=0), 40_000)
     assert abs(losses.mean() - ead @ lgd) < 4 * stats.sem(losses)
     assert losses.var() == pytest.approx(ead**2 @ sd**2, rel=4 * np.sqrt(2 / 40_000))
@@ -111,14 +132,21 @@ def test_books_and_runs_of_many_sizes_share_one_compilation():
         simulate(book, samples=samples, method="ais", seed=1)
 
     run(64, 2, 500)
-    before = compiled._losses._cache_size()
+    before = compiled._simulate_page._cache_size()
     run(960, 5, 12_345)
     run(8000, 10, 777)
-    assert compiled._losses._cache_size() == before
+    assert compiled._simulate_page._cache_size() == before
 
 
-def test_shared_lgd_tables_stay_between_0_and_1():
-    rng = np.random.default_rng(1)
-    mean, sd = np.r_[0.45, rng.uniform(0.1, 0.9, 2000)], np.r_[0.48, rng.uniform(0.1, 0.28, 2000)]
-    _, _, origin, unit = beta_tables(mean, sd)
-    assert (mean + origin).min() > -1e-12 and (mean + origin + unit * 2**31).max() < 1 + 1e-12
+def test_downturn_lgd_gives_the_published_example():
+    """MathWorks' example of Frye and Jacobs: the factor at which the default probability is 5%."""
+    book = Portfolio.from_arrays(ead=[1.0], lgd=0.4, pd=0.08, rho=0.2, downturn_lgd=True)
+    factor = (np.sqrt(0.8) * stats.norm.ppf(0.05) - stats.norm.ppf(0.08)) / np.sqrt(0.2)
+    losses, _ = losses_at(book, np.full((1, 2000), factor))
+    assert set(losses.round(4)) == {0, 0.3197}
+
+
+def test_a_matrix_without_migration_gives_the_default_only_scenarios():
+    plain = books.whole_model()
+    still = Migration(("Same",), np.ones((1, 1)), np.zeros(plain.obligors, int), plain.ead[:, None])
+    np.testing.assert_allclose(crude(replace(plain, migration=still), 5000), crude(plain, 5000), atol=1e-9)
