@@ -4,7 +4,17 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("speed", "reading", "estimators", "error_against_time", "variance", "optimiser")
+NAMES = (
+    "release",
+    "features",
+    "ccruncher",
+    "speed",
+    "reading",
+    "estimators",
+    "error_against_time",
+    "variance",
+    "optimiser",
+)
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 CORES = 2
+BOOK_SEED = int(os.environ.get("BOOK_SEED", 7))  # of the bank books; the sampler was developed on seed 1
 
 
 class Process(NamedTuple):
@@ -45,11 +46,14 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def process(*arguments):
-    """Run a command from a cold start in an empty folder."""
+def process(*arguments, source=None):
+    """Run a command from a cold start in an empty folder. ``source`` holds another version of the package."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "creditais", *map(str, arguments)]
+    environment = os.environ | ({} if source is None else {"PYTHONPATH": str(source)})
     with tempfile.TemporaryDirectory() as folder:
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+        result = subprocess.run(
+            command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        )
     elapsed, kilobytes = map(float, result.stderr.split()[-2:])
     return Process(elapsed, kilobytes * 1024 / 1e9, result.stdout)
 
