@@ -17,6 +17,7 @@ from creditais.store.streams import ForgivingFile
 
 Tree = dict[str, Any]
 
+_CHUNK = 2**17  # numbers: a megabyte, which is the library's usual cache
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
 
 
@@ -90,14 +91,17 @@ def _write(group: Any, tree: Tree) -> None:
         elif isinstance(value, np.ndarray) and value.dtype.kind in "TU":
             group.create_dataset(name, data=_storable(value.tolist()), dtype=h5py.string_dtype())
         elif isinstance(value, np.ndarray):
-            chunks = (
-                (min(len(value), max(2**17 * len(value) // value.size, 1)), *value.shape[1:])
-                if value.size
-                else None
-            )
-            group.create_dataset(name, data=value, chunks=chunks, fletcher32=bool(value.size))
+            group.create_dataset(name, data=value, chunks=_chunks(value), fletcher32=bool(value.size))
         elif value is not None:
             group.attrs[name] = _storable([value])[0] if isinstance(value, str) else value
+
+
+def _chunks(values: Any) -> tuple[int, ...] | None:
+    """Whole rows, and no chunks at all for an empty array."""
+    if not values.size:
+        return None
+    rows = max(_CHUNK * len(values) // values.size, 1)
+    return min(rows, len(values)), *values.shape[1:]
 
 
 def _storable(strings: list[str]) -> Any:

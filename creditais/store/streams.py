@@ -20,6 +20,13 @@ class ForgivingFile(io.FileIO):
             self.failure = error
         return len(whole)
 
+    def readinto(self, buffer: Any, /) -> int:
+        """What was never written reads as zeros. HDF5 would take stray bytes there for addresses."""
+        view = memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        return count
+
     def truncate(self, size: int | None = None, /) -> int:
         try:
             return super().truncate(size)

@@ -12,6 +12,7 @@ from creditais.formats.versions import kind_of, stored_tree, write_stored
 from creditais.store.files import to_json
 from creditais.store.hdf5 import texts
 from creditais.store.interrupts import held_back
+from creditais.store.streams import ForgivingFile
 from tests.store.processes import BOOKS, invoke
 
 STORED = BOOKS.with_name("tests") / "formats/stored"
@@ -41,6 +42,14 @@ def test_a_tree_comes_back(tmp_path):
     with stored_tree(tmp_path / "a.h5", "test") as back:
         assert (back["n"], "none" in back) == (3, False)
     assert (back["inner"]["text"].tolist(), back["inner"]["empty"].shape) == (["é", ""], (0, 2))
+
+
+def test_the_library_gets_no_stray_bytes_from_past_the_end(tmp_path):
+    with ForgivingFile(tmp_path / "a.h5", "w+") as stream:
+        stream.write(b"ab")
+        stream.seek(0)
+        stream.readinto(buffer := bytearray(b"stray"))
+    assert buffer == b"ab\0\0\0"
 
 
 def test_plain_h5py_reads_a_run(run, file):
