@@ -54,7 +54,7 @@ def counts(outcomes: Sequence[Outcome]) -> dict[str, int]:
 
 
 def print_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
-    header = ["Job", "Status", "Level", "VaR", "95% interval", "ES", "95% interval", "Warnings"]
+    header = ["Job", "Status", "Measure", "Value", "95% interval", "Warnings"]
     print_table(header, (line for outcome in outcomes for line in _lines(outcome)), text_columns=3)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts(outcomes).items() if count)
     written = [*(name for outcome in outcomes for name in outcome.written), TABLE, INDEX]
@@ -84,11 +84,18 @@ def _figures(row: dict[str, Any]) -> dict[str, Any]:
 
 def _lines(outcome: Outcome) -> Iterator[list[str]]:
     if outcome.run is None:
-        yield [outcome.name, outcome.status, *[""] * 6]
+        yield [outcome.name, outcome.status, "", "", "", ""]
         return
-    name = f"{outcome.name} (stressed)" if outcome.run["stress"] else outcome.name
-    warnings = str(len(outcome.run["warnings"]) or "")
-    for var, es in _levels(outcome.run):
-        header, lines = format_measure_rows([var, es])
-        figures = [line[header.index(title)] for line in lines for title in ("Value", "95% interval")]
-        yield [name, outcome.status, format_level(var["alpha"]), *figures, warnings]
+    run = outcome.run
+    remarks = ", ".join(filter(None, [run["label"], "stressed" if run["stress"] else None]))
+    name = f"{outcome.name} ({remarks})" if remarks else outcome.name
+    status, warnings = outcome.status, str(len(run["warnings"]) or "")
+    header, lines = format_measure_rows([row for level in _levels(run) for row in level], label=_short_label)
+    for line in lines:
+        figures = [line[header.index(title)] for title in ("Measure", "Value", "95% interval")]
+        yield [name, status, *figures, warnings]
+        name = status = warnings = ""  # said once for each job
+
+
+def _short_label(row: dict[str, Any]) -> str:
+    return f"{'VaR' if row['name'] == 'var' else 'ES'} {format_level(row['alpha'])}"
