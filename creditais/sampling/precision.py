@@ -9,6 +9,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from creditais.arguments import setting
 from creditais.measures import Estimate, Request, WeightedSample, format_level, measure_warnings
 from creditais.measures.sample import estimator_of
@@ -20,7 +22,9 @@ FIRST_ROUND = 8192  # 256 for each replicate: with fewer, their means are too fa
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.15, 8.0
 _SHORT = 2**17  # scenarios, a fraction of a second, past which there is no margin
 _DOUBT_GROWTH = 4.0  # while a level has a warning
-_TWO_LOSSES = 2**18  # scenarios that are spent on choosing between two neighbouring values of a VaR
+# Scenarios that are spent on choosing between two neighbouring values of a VaR; and among a few, which still
+# takes only seconds.
+_ON_TWO_LOSSES, _ON_FEW_LOSSES, _FEW_LOSSES = 2**18, 2**21, 5
 _PATIENCE = 1_000_000  # scenarios that are spent on a tail that is hardly seen
 # A run gives up that would need so many times its cap: for a mean, whose error falls steadily; and for a
 # quantile, whose error may vanish at any time.
@@ -28,12 +32,12 @@ _HOPELESS = {False: 1.5, True: 4.0}
 
 
 class Width(NamedTuple):
-    """The relative half-width of a figure's interval, and the VaR's two values if it holds no other."""
+    """The relative half-width of a figure's interval, and the VaR's few values if it holds no other."""
 
     label: str
     value: float
     is_quantile: bool = False
-    either: tuple[float, float] | None = None
+    either: tuple[float, ...] = ()
     is_flat: bool = False
 
 
@@ -84,8 +88,8 @@ def precision_warnings(sample: WeightedSample, request: Request, precision: floa
         width for width in half_widths(sample, request) if width.value > precision and not width.is_flat
     ]
     warnings = [
-        f"{label} is either {either[0]:,.12g} or {either[1]:,.12g}, with no loss between them. The level "
-        f"lies so near the step from one to the other that the run stopped without choosing. ES does not "
+        f"{label} is either {' or '.join(f'{x:,.12g}' for x in either)}, with no loss between them. The "
+        f"level lies so near a step from one to the next that the run stopped without choosing. ES does not "
         f"depend on the choice. To pursue it, ask for millions of scenarios with {setting('samples')}."
         for label, _, _, either, _ in missed
         if either
@@ -108,18 +112,18 @@ def _needed(width: Width, size: int, precision: float) -> float:
         return size
     needed = size * min(width.value / precision, 1e6) ** 2
     needed = max(needed, min(_MARGIN * needed, _SHORT))
-    return needed if width.either is None else min(needed, _TWO_LOSSES)
+    if not width.either:
+        return needed
+    return min(needed, _ON_TWO_LOSSES if len(width.either) == 2 else _ON_FEW_LOSSES)
 
 
-def _either(sample: WeightedSample, alpha: float) -> tuple[float, float] | None:
-    """The ends of a gap that fills the VaR's interval: a flat stretch, or the step between two atoms."""
+def _either(sample: WeightedSample, alpha: float) -> tuple[float, ...]:
+    """The ends of a flat stretch that fills the VaR's interval, or the few atoms that do."""
     var, losses = sample.var(alpha), sample.losses
     if not var.low < var.high or sample.is_flat(alpha):
-        return estimator_of(sample).quantile(alpha).gap
-    is_step = not ((losses > var.low) & (losses < var.high)).any()
-    return (
-        (var.low, var.high) if is_step and min((losses == x).sum() for x in (var.low, var.high)) > 1 else None
-    )
+        return estimator_of(sample).quantile(alpha).gap or ()
+    atoms, hits = np.unique(losses[(losses >= var.low) & (losses <= var.high)], return_counts=True)
+    return tuple(atoms.tolist()) if 2 <= len(atoms) <= _FEW_LOSSES and hits.min() > 1 else ()
 
 
 def _is_doubtful(problem: Problem, sample: WeightedSample) -> bool:

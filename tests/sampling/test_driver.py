@@ -163,3 +163,10 @@ def test_a_huge_name_that_hardly_defaults_is_in_the_interval_or_warned_of(method
 def test_a_hopeless_precision_ends_long_before_the_cap():
     run = simulate(small(np.ones(20), 0.01), precision=1e-7, seed=1)
     assert run.samples < 10_000_000 and "cannot reach" in run.warnings[0]
+
+
+def test_a_run_stops_choosing_between_two_neighbouring_losses_and_names_them():
+    pd = stats.beta.ppf(0.001, 6, 95)  # at which more than five of 100 default once in 1,000 years
+    run = simulate(small(np.ones(100), pd, loading=0), seed=1)
+    assert run.samples < 400_000
+    assert any("between 5 and 6" in warning for warning in run.warnings)
