@@ -113,7 +113,7 @@ def test_what_is_overruled_or_nearly_matches_is_warned_of(add, deals, words):
         ("id,ead,lgd,pd,sector\nc,1,1,,x\n", "row 2: obligor 'c' is not in book.csv, so it needs a pd. Add"),
         ("id,ead,lgd,pd\na,1,1,0.2\n", "'a' the PD 0.2, and book.csv gives it 0.01"),
         ("id,ead,lgd,pd,sector\nc,1,1,0.2,z\n", "row 2, column 'sector': 'z' is not in matrix.csv"),
-        ("id,ead\na,1\n", "no lgd column.*--lgd X"),
+        ("id,ead\na,1\n", "no lgd column. Its columns are 'id', 'ead'. Each.*--lgd X"),
     ],
 )
 def test_refusals(add, write, deals, words):

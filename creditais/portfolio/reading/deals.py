@@ -15,10 +15,10 @@ from creditais.portfolio.reading.assignment import family_columns
 from creditais.portfolio.reading.correlation import Matrix, positive_semidefinite, read_matrix
 from creditais.portfolio.reading.options import percent_names
 from creditais.portfolio.reading.reader import read_portfolio
-from creditais.portfolio.roles import BOOK_ROLES, TERMS, BookVocabulary, book_choices
+from creditais.portfolio.roles import BOOK_ROLES, TERMS, BookVocabulary, book_choices, meanings
 from creditais.tables.cells import Share, fold, listed, quoted
 from creditais.tables.columns import as_text, is_empty
-from creditais.tables.headers import find_column
+from creditais.tables.headers import find_column, its_columns
 from creditais.tables.sources import read_table
 from creditais.tables.table import Dialect, Remarks, Source, Table, Wanted
 
@@ -34,6 +34,8 @@ def read_deals(source: Source, book: Portfolio, correlation: Source = None, **op
     deals = _Deals(table, options["columns"], book)
     if options.get("totals") != "drop":  # or a row of totals would pass for a new obligor
         deals.check_new_obligors()
+    if options.get("lgd") is None:
+        deals.check_has_lgds()
     deals.fill_in()
     if deals.have_pds:
         options["ratings"] = None
@@ -110,6 +112,16 @@ class _Deals:
             raise InputError(
                 f"{self.table.name}, row {self.table.rows[row]}: {who} is not in {book.source}, so it needs "
                 f"{' and '.join(lacking)}. Add that, or give the id that the book has."
+            )
+
+    def check_has_lgds(self) -> None:
+        """An LGD belongs to a loan, so the book cannot give it."""
+        hints = {meaning for header in self.table.header for meaning in meanings(header)}
+        if not {"lgd", "recovery"} & {*self.roles, *hints}:
+            otherwise = by_caller(command=", or pass --lgd X", python="")
+            raise InputError(
+                f"{self.table.name} has no lgd column. {its_columns(self.table.header)} Each deal needs its "
+                f"own LGD, also for an obligor that is in the book. Add the column{otherwise}."
             )
 
     def fill_in(self) -> None:
