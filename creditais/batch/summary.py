@@ -1,7 +1,7 @@
 """What became of each job: summary.csv, index.html and the table on the terminal."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -97,5 +97,5 @@ def _lines(outcome: Outcome) -> Iterator[list[str]]:
         name = status = warnings = ""  # said once for each job
 
 
-def _short_label(row: dict[str, Any]) -> str:
+def _short_label(row: Mapping[str, Any]) -> str:
     return f"{'VaR' if row['name'] == 'var' else 'ES'} {format_level(row['alpha'])}"
