@@ -42,7 +42,7 @@ _MOST_SHIFT, _MOST_RARE_SHIFT = 10.5, 28.0
 _RARE = 0.7  # names that together default less often than this share of the tail cannot decide its quantile
 # A twisted name costs three plain ones. Past this many, the least twisted are left plain, as far as that
 # takes no more than this from any twist's log-likelihood: the variance then rises by about as much.
-_ALWAYS_TWISTED, _DISPENSABLE = 256, 0.1
+_ALWAYS_TWISTED, _DISPENSABLE = 512, 0.1
 # Where the mean loss is tabulated: by t, by k, and by θ in units of one over the loss's deviation.
 _ALONG = np.r_[0, 0.3, 0.6, 1, 1.5, np.arange(2, 4.1, 0.25), 4.5, 5, 6, 7, 8, 10, 12]
 _NOISE_RADII = 12 * np.linspace(0, 1, 161) ** 1.5
