@@ -30,8 +30,11 @@ def markdown(header, *rows):
 
 def rebuild(name):
     """Replace the table that follows the comment with this name."""
-    table = markdown(*TABLES[name]())
-    print(table, flush=True)
+    rows = []
+    for row in TABLES[name]():
+        rows.append(row)
+        print(*row, sep=" | ", flush=True)
+    table = markdown(*rows)
     place = re.compile(rf"(?<=<!-- {name} -->\n\n)(\|.*\n)*")
     page, count = place.subn(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1)
     if not count:

@@ -21,6 +21,7 @@ from creditais.simulator.moments import Moments
 
 # Scenarios: at least, at most, and of those of the run. With no own noise, few give as narrow an interval.
 _FEWEST, _MOST, _SHARE = 2**14, 2**16, 1 / 64
+_MANY_STEPS = 512  # outside a pool, from which half as many keep this under a tenth of a run's time
 _BODY = 1.3, 3.0  # the radii that the broad mass is aimed at where the variance arises
 _PLAIN, _IN_BODY, _AROUND_LEVELS, _AT_LEVELS = 0.15, 0.25, 0.15, 0.45  # shares of the scenarios
 _BLUR = 0.2  # standard deviations, by which the other factors spread a quantile's place along a ray
@@ -65,7 +66,10 @@ class Systematic:
     @cached_property
     def _scenarios(self) -> tuple[Floats, Floats, Floats]:
         """The two conditional moments, and the weights. Each replicate thins the book in its own way."""
-        size = int(np.clip(self.run_size * _SHARE, _FEWEST, _MOST)) // REPLICATES * REPLICATES
+        size = np.clip(self.run_size * _SHARE, _FEWEST, _MOST)
+        if len(self._moments.simulator.steps) > _MANY_STEPS:
+            size /= 2
+        size = int(size) // REPLICATES * REPLICATES
         z, _, density = self._proposal().draw(Stream(self.seed, FACTORS), 0, size)
         moments = np.empty((2, size))
         for number in range(REPLICATES):

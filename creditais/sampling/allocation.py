@@ -30,6 +30,9 @@ _ROUNDS, _REWEIGHING = 15, (3, 6, 9)  # each goes half the way in logs; in these
 _MOST_EXCESS = 20  # of one measure's variance over its least, so that a hopeless one does not take all
 # Standard deviations along a ray: over which pilots' evidence is smoothed, and over which neighbours spread.
 _SMOOTHING, _SPREADING = 0.14, 0.4
+# Without twists and with so many effective scenarios, pilots place a quantile to a single bin. Less smoothing
+# and fewer neighbours then save a quarter of the variance on a fine book.
+_WELL_SEEN, _FINE_SMOOTHING, _FEWER_NEIGHBOURING = 500, 0.06, 0.09
 _BEFORE, _BEYOND = 1.3, 0.5  # how far the broad mass reaches past the measures' radii
 
 
@@ -39,7 +42,7 @@ def _smoother(kernel: Floats) -> Floats:
 
 
 _GAPS = np.abs(CENTRES - CENTRES[:, None])
-_NEAR = _smoother(np.exp(-((_GAPS / _SMOOTHING) ** 2) / 2))
+_NEAR, _NEARER = (_smoother(np.exp(-((_GAPS / width) ** 2) / 2)) for width in (_SMOOTHING, _FINE_SMOOTHING))
 _FAR = _smoother(np.exp(-_GAPS / _SPREADING))
 
 
@@ -130,6 +133,8 @@ class PilotSample:
         tail = replace(self, bins=self.bins[:, seen], ratios=self.ratios[: broad.shape[1], seen])
         free, emphasis, squares = broad, self.priorities, squares[:, seen]
         spread = self.unexplored + _BROAD * (1 + twisted)
+        is_sharp = not twisted and self.effective > _WELL_SEEN
+        near, neighbouring = (_NEARER, _FEWER_NEIGHBOURING) if is_sharp else (_NEAR, _NEIGHBOURING)
         for turn in range(_ROUNDS):
             mass = with_plain_share(self.slabs, spread * broad + (1 - spread) * free)
             density = tail._density(mass)
@@ -137,13 +142,13 @@ class PilotSample:
             terms /= terms.sum(axis=1, keepdims=True).clip(1e-300)
             if turn in _REWEIGHING:  # by each measure's variance over what it would be if it alone counted
                 least = [
-                    np.sqrt(mass * (tail._by_cell(mass, row / density) @ _NEAR)).sum() ** 2 for row in terms
+                    np.sqrt(mass * (tail._by_cell(mass, row / density) @ near)).sum() ** 2 for row in terms
                 ]
                 emphasis = np.sqrt(emphasis * self.priorities / np.clip(least, 1 / _MOST_EXCESS, 1))
             caused = tail._by_cell(mass, emphasis @ terms / density)
-            free = np.sqrt(free * (caused * free / mass.clip(1e-300) @ _NEAR))
+            free = np.sqrt(free * (caused * free / mass.clip(1e-300) @ near))
             free = free / free.sum() if free.any() else broad
-        free = (1 - _NEIGHBOURING) * free + _NEIGHBOURING * free @ _FAR
+        free = (1 - neighbouring) * free + neighbouring * free @ _FAR
         mass = with_plain_share(self.slabs, spread * broad + (1 - spread) * free)
         variances = (squares / tail._density(mass)).sum(axis=1) / count
         if twisted:  # second moments so far; the difference is noisy where it is small

@@ -12,8 +12,9 @@ from creditais.sampling.streams import Stream
 from creditais.simulator import Known, Outcome, Scenarios, Simulator, Twisting
 from creditais.simulator.layout import WIDTH
 
-# A task is long enough to hide its overhead, and short enough to check in often and to stay in the cache.
-_DRAWS_IN_A_TASK, _NORMALS_IN_A_TASK, _MOST_BLOCKS = 2**25, 2**19, 16
+# The most of each in a task. It is long enough that threads seldom wait for Python's lock, and short enough
+# to check in every second and to take about 100 MB.
+_DRAWS, _LGDS, _NORMALS, _MOST_BLOCKS = 2**27, 2**24, 2**19, 16
 _LARGEST_LOG = 600.0  # of a likelihood ratio, well inside float64
 
 
@@ -69,11 +70,14 @@ class Source:
     def simulator(self) -> Simulator:
         return self.base.twisted(self.proposal.twisting)
 
-    @property
+    @cached_property
     def task_size(self) -> int:
-        most = min(
-            _DRAWS_IN_A_TASK // max(len(self.base.steps), 1), _NORMALS_IN_A_TASK // self.base.dimension
-        )
+        units, steps = self.base.units, self.base.steps
+        defaults = steps[steps % units.depth == 0]
+        # In the tail a rare default is far less rare, hence the root.
+        lgds = self.base.severities.counts[defaults // units.depth] @ np.sqrt(units.model.chance[defaults])
+        work = {_DRAWS: len(steps), _LGDS: lgds, _NORMALS: self.base.dimension}
+        most = int(min(limit / max(each, 1) for limit, each in work.items()))
         return WIDTH << min(max(most // WIDTH, 1), _MOST_BLOCKS).bit_length() - 1
 
     def batch(

@@ -22,6 +22,9 @@ from creditais.simulator.normal import normal_cdf
 
 _BITS = np.float32(2**32)
 
+# Each of these is traced once, and not for every lane. XLA inlines them.
+_normal_cdf, _joined = jax.jit(lambda x: normal_cdf(x, jnp)), jax.jit(joined)
+
 T = TypeVar("T")
 
 
@@ -68,7 +71,7 @@ def _advance(page: Page, words: Array, block: Block, row: Array, sums: Sums) -> 
 
     def bits(lane: int) -> Array:
         pair = [_cell(words, row, lane, half) for half in range(2)]
-        drawn: Array = joined(block.words, pair).astype(np.float32)
+        drawn: Array = _joined(block.words, pair).astype(np.float32)
         return drawn
 
     def drawn(passes: Callable[[], list[Array]]) -> Array:
@@ -113,7 +116,7 @@ def _probabilities(probits: Probits, row: Array, block: Block) -> list[Array]:
         driven = list(jnp.dot(_row(slopes, row), block.factors, precision=lax.Precision.HIGHEST))
     else:
         driven = [sum((fetched(k, term) for term in range(1, factor.shape[2])), fetched(k, 0)) for k in lanes]
-    return [normal_cdf(_cell(threshold, row, k) * block.scale + driven[k], jnp) for k in lanes]
+    return [_normal_cdf(_cell(threshold, row, k) * block.scale + driven[k]) for k in lanes]
 
 
 def _by_lane(shared: list[Array]) -> list[Array]:

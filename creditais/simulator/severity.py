@@ -11,7 +11,7 @@ from creditais.portfolio.steps import has_random_lgd
 from creditais.simulator.noise import mix
 from creditais.simulator.units import Units
 
-_BATCH = 2**14  # draws at a time, so that their arrays stay in the cache
+_BATCH = 2**16  # draws at a time: with fewer, threads wait for Python's lock; with more, for memory
 _CONSTANT = 1e30  # the sum of the shapes that stands for a constant LGD
 _NARROWEST = 1e7  # the largest sum that float32 can draw from: a deviation of 0.016% or less
 # Past this shape hardly a proposal is rejected, and float32 could not tell which.

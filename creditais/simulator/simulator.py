@@ -142,7 +142,7 @@ class Simulator:
         return table[np.where(twisted, slots, -1)] if twisted.any() else None
 
     def simulate(self, scenarios: Scenarios, details: bool = False) -> Outcome:
-        size, call = len(scenarios.number), BLOCKS * self.width
+        size, call = len(scenarios.number), BLOCKS[self.width] * self.width
         twists = 0 if self.twisting is None else self.twisting.shifts.shape[1]
         passed = [np.empty((len(sheet.steps), size), np.uint8) for sheet in self.sheets if details]
         outcome = Outcome(np.full(size, self._floor), np.zeros((1 + twists, size)), passed, [])
@@ -211,7 +211,7 @@ class Simulator:
         """Cut the scenarios into the blocks of one call, padded to the shape that was compiled."""
 
         def stacked(values: Array, dtype: type, rows: int) -> Array:
-            stack: Array = np.zeros((BLOCKS, rows, self.width), dtype)
+            stack: Array = np.zeros((BLOCKS[self.width], rows, self.width), dtype)
             for block, start in zip(stack, range(0, values.shape[1], self.width), strict=False):
                 piece = values[:, start : start + self.width]
                 block[: len(piece), : piece.shape[1]] = piece
