@@ -21,7 +21,7 @@ def change(comparison, name):
 
 @pytest.mark.parametrize("options", [{}, {"pooling": False}, {"method": "ais"}])
 def test_the_sample_book_against_its_later_self(options):
-    comparison = compare(books.book("stress"), books.book("stress/later"), samples=50_000, seed=1, **options)
+    comparison = compare(books.book("stress"), books.book("stress/later"), samples=100_000, seed=1, **options)
     old, new = books.level("stress"), books.level("stress/later")
     agrees(change(comparison, "es"), new["es"] - old["es"], within=0.02 if "method" in options else 0.005)
     agrees(change(comparison, "var"), new["var"] - old["var"], within=0.1)
