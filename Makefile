@@ -3,7 +3,10 @@ BIN := .venv/bin
 FLOORS := .venv-floors
 PYTEST_ARGS ?= -n 2
 
-.PHONY: run test test-floors test-install lint benchmark
+# Packages are installed without bytecode. Python compiles only what it imports, and must keep it for the next process.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test test-floors test-install lint benchmark validation
 
 run: .venv/with-core
 	$(BIN)/creditais run portfolios/loans-2000/portfolio.csv --correlation portfolios/loans-2000/correlation.csv
@@ -25,11 +28,14 @@ lint: .venv/with-test
 benchmark: .venv/with-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
+validation: .venv/with-test
+	$(BIN)/python -m benchmarks.validation $(ONLY)
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m pip install -q --no-compile -e ".$(if $(filter core,$*),,[$*])"
 	touch $@
 
 # Each "name>=version" of pyproject.toml becomes the constraint name==version.

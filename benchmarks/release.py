@@ -4,17 +4,18 @@ import json
 import os
 import subprocess
 import tempfile
+from functools import cache
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.bank_books import write_books
-from benchmarks.timing import BOOK_SEED, CORES, process, use_cores
-from creditais.report.terminal.printing import print_table
+from benchmarks.timing import BOOK_SEED, CORES, process, tabulate, use_cores
 from tests import books
 
 RELEASE = "acd1d29"
-SHORT = 15  # seconds; shorter runs are repeated, since their lengths vary with the seed
+SHORT = 15  # seconds; a longer run of the old version is made once, and all others with each seed
 SEEDS = (1, 2, 3)
 BANK_RUNS = [
     ("corporate", ""),
@@ -39,24 +40,28 @@ def unpack_release(folder):
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
-def side_by_side(book, options, release, our_options=None):
+def run(book, options, seed, source=None):
+    return process("run", book, "--seed", seed, "--json", *options.split(), source=source)
+
+
+@cache
+def released_runs(book, options, release):
+    first = run(book, options, SEEDS[0], release)
+    others = () if first.seconds > SHORT else SEEDS[1:]
+    return [first, *(run(book, options, seed, release) for seed in others)]
+
+
+def side_by_side(book, options, release, their_options=None):
     """The mean seconds of both, our peak memory, and how many standard errors lie between their figures."""
-    pairs = []
-    for seed in SEEDS:
-        arguments = ["run", book, "--seed", seed, "--json"]
-        theirs = process(*arguments, *options.split(), source=release)
-        pairs.append((theirs, process(*arguments, *(our_options or options).split())))
-        if theirs.seconds > SHORT:
-            pairs += [
-                (theirs, process(*arguments, *(our_options or options).split(), "--seed", x))
-                for x in SEEDS[1:]
-            ]
-            break
-    rows = [(theirs.measure(name), ours.measure(name)) for theirs, ours in pairs for name in ("var", "es")]
-    apart = max(abs(a["value"] - b["value"]) / (np.hypot(a["se"], b["se"]) or 1) for a, b in rows)
-    before, now = np.mean([[theirs.seconds, ours.seconds] for theirs, ours in pairs], axis=0)
-    memory = max(ours.gigabytes for _, ours in pairs)
-    name = f"{book.name} {our_options or options}"
+    theirs = released_runs(book, options if their_options is None else their_options, release)
+    ours = [run(book, options, seed) for seed in SEEDS]
+    pairs = [
+        (a.measure(name), b.measure(name)) for a, b in zip(cycle(theirs), ours) for name in ("var", "es")
+    ]
+    apart = max(abs(a["value"] - b["value"]) / (np.hypot(a["se"], b["se"]) or 1) for a, b in pairs)
+    before, now = (np.mean([one.seconds for one in runs]) for runs in (theirs, ours))
+    memory = max(one.gigabytes for one in ours)
+    name = f"{book.name} {options}"
     return [name, f"{before:.1f}", f"{now:.1f}", f"{before / now:.1f}", f"{memory:.2f}", f"{apart:.1f}"]
 
 
@@ -70,13 +75,20 @@ def study_rows(release):
         yield [f"a study's run, {method}", f"{before:.2f}", f"{now:.2f}", f"{before / now:.1f}", "", ""]
 
 
+def rows(bank, release):
+    for name, options in BANK_RUNS:
+        yield side_by_side(Path(bank, name), options, release)
+    yield side_by_side(Path(bank, "corporate"), "--precision 0.1%", release, their_options="")
+    for name, options in SAMPLE_RUNS:
+        yield side_by_side(books.FOLDER / name, options, release)
+    yield from study_rows(release)
+
+
 def main():
     use_cores(CORES, os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as release, tempfile.TemporaryDirectory() as bank:
         unpack_release(release)
         write_books(bank, BOOK_SEED)
-        rows = [side_by_side(Path(bank, name), options, release) for name, options in BANK_RUNS]
-        rows.append(side_by_side(Path(bank, "corporate"), "", release, "--precision 0.1%"))
-        rows += [side_by_side(books.FOLDER / name, options, release) for name, options in SAMPLE_RUNS]
-        rows += study_rows(release)
-    print_table(["Run", "0.1, seconds", "Today", "Times faster", "GB", "Apart, in s.e."], rows)
+        tabulate(
+            ["Run", "0.1, seconds", "Today", "Times faster", "GB", "Apart, in s.e."], rows(bank, release)
+        )

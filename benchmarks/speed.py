@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from benchmarks.timing import CORES, medians, peer_losses, process, seconds, use_cores
+from benchmarks.timing import CORES, medians, peer_losses, process, seconds, tabulate, use_cores
 from creditais import read_portfolio, simulate
 from creditais.portfolio import generate_portfolio
-from creditais.report.terminal.printing import print_table
 from tests import books
 
 MAIN = "loans-2000"
@@ -151,6 +150,6 @@ def quick_commands():
 
 def main(parts=(kernel, contributions, cold_runs, large_books, quick_commands)):
     use_cores(CORES, os.sched_getaffinity(0))
-    print_table(
-        ["What", "Measured", "Target", "Detail"], [row for part in parts for row in part()], text_columns=4
+    tabulate(
+        ["What", "Measured", "Target", "Detail"], (row for part in parts for row in part()), text_columns=4
     )

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from creditais.report.terminal.printing import print_table
+
 CORES = 2
 BOOK_SEED = int(os.environ.get("BOOK_SEED", 7))  # of the bank books; the sampler was developed on seed 1
 
@@ -23,6 +25,15 @@ class Process(NamedTuple):
 
     def measure(self, name):
         return next(row for row in json.loads(self.output)["measures"] if row["name"] == name)
+
+
+def tabulate(header, rows, **layout):
+    """Print a table whose rows take minutes. Each goes to the error stream as it comes."""
+    done = []
+    for row in rows:
+        done.append(row)
+        print(*row, sep=" | ", file=sys.stderr, flush=True)
+    print_table(header, done, **layout)
 
 
 def seconds(job):
