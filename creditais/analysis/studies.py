@@ -1,7 +1,9 @@
 """Independent replications of several methods, to measure their variance and their coverage."""
 
+import threading
 import time
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -22,7 +24,8 @@ from creditais.errors import InputError
 from creditais.measures import Request, WeightedSample, measure_rows, measure_warnings
 from creditais.measures.rows import Row
 from creditais.portfolio import Portfolio, stress_of
-from creditais.sampling.driver import drive
+from creditais.sampling.driver import carry_out, drive
+from creditais.sampling.methods import make_plan
 from creditais.sampling.problem import Problem
 from creditais.sampling.settings import DEFAULT_REQUEST, METHODS, Settings, Tuning, checked_settings
 from creditais.sampling.streams import Stream
@@ -35,6 +38,10 @@ _STUDIED = ("tail_probability", "var", "es", "ubsr", "bregman")
 _FIGURES = ("value", "se", "low", "high")
 _CURVE_POINTS = 40
 _LONGEST_REFERENCE = 10_000_000
+_REHEARSAL = 1000  # scenarios: enough for each method to reach its kernel
+# Up to so many steps, a learner's batch is mostly Python. Two such learners at once finish no sooner than one
+# after the other, and each would seem twice as slow as it is. So they take turns.
+_FEW_STEPS, _LEARNERS_TURN = 5000, threading.Lock()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,6 +163,7 @@ def run_study(
     with threadpool_limits(1):
         design, reference = _design(problem, settings, count, executor)
         with executor.sharing(design) as mapper:
+            list(mapper(_rehearse, names))
             for done, ((name, _), result) in enumerate(zip(tasks, mapper(_replicate, tasks), strict=True), 1):
                 results[name].append(result)
                 if progress is not None:
@@ -180,7 +188,7 @@ class _Design:
 def _design(
     problem: Problem, settings: Settings, count: int, executor: Executor
 ) -> tuple[_Design, list[Row]]:
-    """Run the long reference, which also compiles the kernels."""
+    """Run the long reference."""
     crude_samples = settings.samples or 100_000
     seed, longer = Stream(settings.seed).child_seed(), min(max(count // 2, 10), 40)
     if settings.precision is None:
@@ -202,17 +210,30 @@ def _studied_rows(sample: WeightedSample, request: Request) -> list[Row]:
     return [{key: value for key, value in row.items() if key != "variance_ratio"} for row in rows]
 
 
-def _replicate(design: _Design, task: tuple[str, int]) -> tuple[Any, ...]:
-    name, number = task
+def _settings_of(design: _Design, name: str, number: int) -> Settings:
     seed = Stream(design.settings.seed).child_seed(STUDY_METHODS.index(name), number)
     settings = replace(design.settings, method="ais" if name == "literal" else name, seed=seed)
     if name == "literal":
         settings = replace(settings, tuning=replace(settings.tuning, raw_gradient=True))
     if name == "crude":  # a precision would take it millions of scenarios
         settings = replace(settings, samples=design.crude_samples, precision=None)
-    started = time.perf_counter()
-    plan, sample = drive(design.problem, settings, Threads(1))
+    return settings
+
+
+def _rehearse(design: _Design, name: str) -> None:
+    """Compile the method's kernel, so that no run's time includes that."""
+    settings = replace(_settings_of(design, name, 0), samples=_REHEARSAL, precision=None)
+    drive(design.problem, settings, Threads(1))
+
+
+def _replicate(design: _Design, task: tuple[str, int]) -> tuple[Any, ...]:
+    problem, settings = design.problem, _settings_of(design, *task)
+    takes_turns = settings.method == "ais" and len(problem.simulator().steps) <= _FEW_STEPS
+    with _LEARNERS_TURN if takes_turns else nullcontext():
+        started = time.perf_counter()
+        plan = make_plan(problem, settings)
+    ((plan, sample),) = carry_out(plan, [problem], settings, Threads(1))
     seconds = time.perf_counter() - started
     estimates = [[row[key] for key in _FIGURES] for row in _studied_rows(sample, design.measured)]
-    warned = bool(plan.warnings or measure_warnings(sample, design.problem.request))
+    warned = bool(plan.warnings or measure_warnings(sample, problem.request))
     return estimates, sample.tail_curve(design.grid).value, seconds, plan.spent + sample.losses.size, warned

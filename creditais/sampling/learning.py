@@ -18,9 +18,10 @@ from creditais.simulator import Simulator
 
 _WARM_UP = 500  # scenarios; by then the shift has left 0, where the weights carry almost all the variance
 _SETTLED = 0.5  # standard deviations: a shift that is off by this much costs a quarter more variance
-# The gain and the batch size. The first pair takes the shift most of the way in three steps. Raw steps are of
-# the order of P(L > q₁), by which their gain is divided.
-_SCALE_FREE, _RAW = (0.9, 100), (0.3, 20)
+# The first gain and batch take the shift most of the way in three steps. Raw steps are of the order of
+# P(L > q₁), by which their gain is divided.
+_GAIN, _RAW_GAIN = 0.9, 0.3
+_BATCH, _RAW_BATCH = 100, 20
 _STEP_EXPONENT = 2 / 3  # the usual choice for Polyak averaging, which needs one between ½ and 1
 _ROOM = 2.0  # standard deviations past q₂ that the first compact set reaches
 _LEFT_OUT = 0.005  # of the likeliest direction's square, in components that are not shifted
@@ -91,16 +92,17 @@ def learn(problem: Problem, simulator: Simulator, tuning: Tuning, stream: Stream
     return Learned(record, Shifted(means, size), losses, weights, schedule.warm_up * size)
 
 
+def batch_size(tuning: Tuning) -> int:
+    return tuning.batch_size or (_RAW_BATCH if tuning.raw_gradient else _BATCH)
+
+
 def _schedule(problem: Problem, tuning: Tuning, scenarios: int) -> Schedule:
     approximation, request, raw = problem.approximation, problem.request, tuning.raw_gradient
     target = float(np.mean(special.ndtri(request.alpha))) if request.alpha else approximation.reach[0]
     q2 = approximation.loss_at(target) if tuning.q2 is None else tuning.q2
     q1 = min(approximation.loss_at(_MODERATE), q2) if tuning.q1 is None else tuning.q1
-    gain, size = _RAW if raw else _SCALE_FREE
-    gain, size = (
-        gain / (float(special.ndtr(-approximation.radius_at(q1))) if raw else 1),
-        tuning.batch_size or size,
-    )
+    gain = _RAW_GAIN / float(special.ndtr(-approximation.radius_at(q1))) if raw else _GAIN
+    size = batch_size(tuning)
     return Schedule(
         q1=q1,
         q2=max(q1, q2),

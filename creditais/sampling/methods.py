@@ -4,7 +4,7 @@ import numpy as np
 
 from creditais.arguments import setting
 from creditais.sampling.auto import auto_plan
-from creditais.sampling.learning import learn
+from creditais.sampling.learning import batch_size, learn
 from creditais.sampling.plan import Plan
 from creditais.sampling.problem import Problem
 from creditais.sampling.rays import has_second_mode
@@ -25,7 +25,8 @@ def make_plan(problem: Problem, settings: Settings, also: Problem | None = None)
 
 def _ais(problem: Problem, settings: Settings) -> Plan:
     approximation, scenarios = problem.approximation, min(settings.budget, _LONGEST_LEARNING)
-    learned = learn(problem, problem.simulator().narrow, settings.tuning, Stream(settings.seed), scenarios)
+    simulator = problem.simulator().for_batches_of(batch_size(settings.tuning))
+    learned = learn(problem, simulator, settings.tuning, Stream(settings.seed), scenarios)
     warnings = []
     if not learned.record.settled:
         warnings.append(

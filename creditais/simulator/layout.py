@@ -11,8 +11,7 @@ from creditais.simulator.units import Units
 LANES = 8  # steps in a row: their outcomes fill one byte
 PAGE = 256  # rows in a call
 WIDTH = 512  # scenarios in a block, which keeps a row's arrays in the first-level cache
-NARROW = 128  # the same for the learner, whose batches are small
-BLOCKS = {WIDTH: 16, NARROW: 4}  # in a call, by width: the learner's batches fill few
+BLOCKS = {32: 1, 128: 1, WIDTH: 16}  # in a call, by width; the narrow ones hold a batch of the learner
 _PROBABILITY_COST = 1.0  # the time of one probability, in units of one draw
 _MOST_TERMS = 4  # with more loadings than this on a step, a matrix product is faster than fetching factors
 _MOST_LOG_ODDS = 84.0  # the kernel multiplies a row's odds in float32, which ends at e⁸⁸

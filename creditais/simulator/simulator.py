@@ -8,7 +8,7 @@ import numpy as np
 
 from creditais.arrays import Array, Floats, Ints
 from creditais.portfolio import Portfolio, loss_range
-from creditais.simulator.layout import BLOCKS, LANES, NARROW, WIDTH, Block, Sheet, lay_out, lay_out_units
+from creditais.simulator.layout import BLOCKS, LANES, WIDTH, Block, Sheet, lay_out, lay_out_units
 from creditais.simulator.noise import joined, word_pair
 from creditais.simulator.pool import Pool
 from creditais.simulator.severity import Severities
@@ -87,10 +87,9 @@ class Simulator:
         """One that is twisted already also serves scenarios without a twist."""
         return self if twisting is None or twisting is self.twisting else replace(self, twisting=twisting)
 
-    @cached_property
-    def narrow(self) -> "Simulator":
-        """The same, but cheaper for a few scenarios at a time."""
-        return replace(self, width=NARROW)
+    def for_batches_of(self, size: int) -> "Simulator":
+        """The same, but cheaper for so few scenarios at a time."""
+        return next((narrow for narrow in self._narrower if size <= narrow.width), self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.severities, self.pool, self.twisting, self.width)
@@ -223,6 +222,10 @@ class Simulator:
         scale, twist = stacked(given.scale[None], np.float32, 1), stacked(given.twist[None], np.uint32, 1)
         factors = stacked(given.factors, np.float32, rows)
         return Block(stacked(given.words, np.uint32, 2), factors, scale[:, 0], twist[:, 0])
+
+    @cached_property
+    def _narrower(self) -> list["Simulator"]:
+        return [replace(self, width=width) for width in sorted(BLOCKS) if width < self.width]
 
     @cached_property
     def _odds(self) -> Array:
