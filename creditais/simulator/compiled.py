@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,6 +31,19 @@ def _settings() -> Iterator[None]:
 def on_device(arrays: Any) -> Any:
     with _settings():
         return jax.device_put(arrays)
+
+
+def compile_together(pages: list[Any], key: Any, blocks: Any) -> None:
+    """Each kind of page has a kernel of its own, which takes one core most of a second to compile."""
+
+    def call_on_nothing(page: Any) -> None:
+        with _settings():
+            _simulate_page(page, key, blocks, np.uint32(0))
+
+    kinds = {jax.tree.structure(page): page for page in pages}
+    if len(kinds) > 1:
+        with _dispatching, ThreadPoolExecutor(len(kinds)) as pool:
+            list(pool.map(call_on_nothing, kinds.values()))
 
 
 def simulate_page(*arguments: Any) -> Any:

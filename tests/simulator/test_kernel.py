@@ -63,6 +63,17 @@ def test_every_group_size_gives_independent_defaults_at_the_conditional_probabil
     assert np.abs(np.corrcoef(defaults.T) - np.eye(16)).max() < 4.5 / np.sqrt(100_000)
 
 
+@pytest.mark.parametrize("batch", [20, 100])
+def test_a_kernel_for_small_batches_draws_the_same_scenarios(batch):
+    book = books.whole_model()
+    wide = Simulator.of(Units(book, Copula.of(book)))
+    narrow, size = wide.for_batches_of(batch), 300
+    z = np.random.default_rng(1).normal(1, 1, (len(wide.units.copula.root.T), size))
+    scenarios = Scenarios(KEY, np.arange(size), z, np.zeros(size))
+    assert batch <= narrow.width < wide.width
+    np.testing.assert_allclose(narrow.simulate(scenarios)[0], wide.simulate(scenarios)[0], rtol=1e-5)
+
+
 def test_a_pd_below_the_resolution_of_a_float32_uniform_is_not_biased():
     book = Portfolio.from_arrays(ead=np.ones(20_000), lgd=1, pd=3e-8, loading=0)
     assert abs(crude(book, 200_000).sum() - 120) < 4 * np.sqrt(120)  # 23 bits would give 477 or 0
