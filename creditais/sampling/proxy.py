@@ -81,10 +81,11 @@ def _as_independent(units: Units) -> tuple[Model, Floats]:
     If these were independent, each unit would have the mean and about the variance that it has.
     """
     model = units.mean_model
-    if units.are_single:
+    if units.are_single and not units.book.downturn_lgd:
         return model, np.ones(len(model.amount))
-    others = units.jumps - units.model.amount
-    if units.book.downturn_lgd:  # a loan's own step goes with the default of its obligor
-        others = np.r_[others, others[units.depth * units.book.obligor]]
-    stake = model.amount + others * (others * model.amount > 0)
+    others, amount = units.jumps - units.model.amount, model.amount[: len(units.jumps)]
+    stake = amount + others * (others * amount > 0)
+    if units.book.downturn_lgd:  # a loan's own step stands for the default of its obligor, with all its loans
+        whole, ead = units.jumps[units.depth * units.book.obligor], units.book.ead
+        stake = np.r_[stake, np.where(whole * ead > 0, whole, ead)]
     return replace(model, amount=stake), model.amount / np.where(stake == 0, 1, stake)
