@@ -78,7 +78,7 @@ def main():
         document(book, loadings).write(Path(folder, "book.xml"), "UTF-8", xml_declaration=True)
 
         def theirs(size):
-            command = [PROGRAM, "--overwrite", f"--threads={CORES}", "-D", f"size={size}", "book.xml"]
+            command = [PROGRAM, "-w", "-o", ".", f"--threads={CORES}", "-D", f"size={size}", "book.xml"]
             subprocess.run(command, cwd=folder, capture_output=True, check=True)
 
         def ours(size):
