@@ -12,6 +12,7 @@ from creditais.formats.common import book_tree, request_tree, settings_tree
 from creditais.portfolio import by_name
 
 _OF_NO_ACCOUNT = ("source", "notes", "warnings", "label")  # in the digest of a book
+_TEXTS_AT_ONCE = 2**16  # as Python objects, they take a few megabytes
 
 
 def identity(job: Job | Run) -> dict[str, Any]:
@@ -43,8 +44,11 @@ def _feed(digest: Any, value: Any) -> None:
             _feed(digest, item)
     elif isinstance(value, np.ndarray) and value.dtype.kind not in "TU":
         digest.update(np.ascontiguousarray(value, np.float64))  # the width of an integer is no change
+    elif isinstance(value, np.ndarray):
+        for start in range(0, len(value) + 1, _TEXTS_AT_ONCE):
+            _feed(digest, value[start : start + _TEXTS_AT_ONCE].tolist())
     else:
-        digest.update(json.dumps(value.tolist() if isinstance(value, np.ndarray) else value).encode())
+        digest.update(json.dumps(value).encode())
 
 
 def _change(key: str, earlier: Any, now: Any) -> str:

@@ -89,7 +89,9 @@ def _write(group: Any, tree: Tree) -> None:
         if isinstance(value, dict):
             _write(group.create_group(name, track_order=True), value)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "TU":
-            group.create_dataset(name, data=_storable(value.tolist()), dtype=h5py.string_dtype())
+            dataset = group.create_dataset(name, value.shape, h5py.string_dtype())
+            for start in range(0, len(value), _CHUNK):  # as Python objects, all at once would fill the memory
+                dataset[start : start + _CHUNK] = _storable(value[start : start + _CHUNK].tolist())
         elif isinstance(value, np.ndarray):
             group.create_dataset(name, data=value, chunks=_chunks(value), fletcher32=bool(value.size))
         elif value is not None:
@@ -106,9 +108,9 @@ def _chunks(values: Any) -> tuple[int, ...] | None:
 
 def _storable(strings: list[str]) -> Any:
     """HDF5 text cannot hold a NUL or a lone surrogate, which an odd file name may have."""
-    return np.array(
-        [text.replace("\0", "\ufffd").encode("utf-8", "replace") for text in strings], dtype=object
-    )
+    if not "".join(strings).isprintable():
+        strings = [text.replace("\0", "\ufffd").encode("utf-8", "replace").decode() for text in strings]
+    return np.array(strings, dtype=object)
 
 
 def read_tree(group: Any) -> Tree:

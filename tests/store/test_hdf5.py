@@ -10,7 +10,7 @@ from creditais.analysis import Job
 from creditais.batch.resuming import finished_run
 from creditais.formats.versions import kind_of, stored_tree, write_stored
 from creditais.store.files import to_json
-from creditais.store.hdf5 import texts
+from creditais.store.hdf5 import texts, write_tree
 from creditais.store.interrupts import held_back
 from creditais.store.streams import ForgivingFile
 from tests.store.processes import BOOKS, invoke
@@ -144,3 +144,11 @@ def test_the_host_programs_handler_gets_its_signal_after_the_write(sent):
     finally:
         signal.signal(sent, earlier)
     assert events == ["written", "handled"]
+
+
+def test_a_long_column_of_text_is_stored_whole(tmp_path):
+    names = [f"Müller {number}" for number in range(300_000)]
+    write_tree(tmp_path / "t.h5", {"names": texts([*names, "a\0b\n"]), "none": texts([])})
+    with h5py.File(tmp_path / "t.h5") as file:
+        assert file["names"].asstr()[()].tolist() == [*names, "a\ufffdb\n"]
+        assert file["none"].shape == (0,)
