@@ -16,7 +16,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-REPEATS = 5
+REPEATS, RUNS = 5, 3  # of reading, whose best counts; and of a whole process, whose median does
 LARGER = 10  # the large tape has this many times the rows
 
 # A child's peak memory starts at its parent's, so the parent leaves all large work to children.
@@ -58,7 +58,8 @@ def whole_processes(folder: Path, rows: int, command: str) -> None:
     for size in (rows, LARGER * rows):
         subprocess.run([sys.executable, "-c", GENERATE, folder / str(size), str(size)], check=True)
         for form in ("csv", "parquet"):
-            clock, processor, peak = whole_process(command, folder / str(size) / f"portfolio.{form}")
+            runs = [whole_process(command, folder / str(size) / f"portfolio.{form}") for _ in range(RUNS)]
+            clock, processor, peak = sorted(runs)[RUNS // 2]
             ratio = clock / smaller.setdefault(form, clock)
             print(f"  {form:8} {size:10,} {clock:5.1f} s {processor:5.1f} s {peak:4.2f} GB {ratio:6.1f}")
     shutil.rmtree(folder / str(LARGER * rows))

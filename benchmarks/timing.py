@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from creditais.report.terminal.printing import print_table
 
 CORES = 2
-BOOK_SEED = int(os.environ.get("BOOK_SEED", 2))  # of the bank books; the sampler was developed on seed 1
+BOOK_SEED = int(os.environ.get("BOOK_SEED", 8))  # of the bank books; the sampler was developed on others
 
 
 class Process(NamedTuple):
