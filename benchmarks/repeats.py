@@ -7,6 +7,8 @@ from creditais.compute.executors import Threads
 from creditais.measures import measure_warnings
 from creditais.sampling import checked_settings, drive
 
+ROUNDING = 1e-6  # relative, of an answer in truth.json, which is written to six or seven digits
+
 
 def on_all_cores(function, items):
     """A row of numbers for each item."""

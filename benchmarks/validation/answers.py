@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.repeats import covers
+from benchmarks.repeats import ROUNDING, covers
 from creditais import Estimate, Portfolio, compare, simulate
 from creditais.measures.estimate import exact
 from creditais.portfolio import irb_capital
@@ -49,7 +49,7 @@ def interval(estimate):
 
 def cells(estimate, answer, se=0.0):
     shown = figure(answer) + (f" ± {figure(float(f'{se:.2g}'))}" if se else "")
-    se = max(se, 1e-6 * abs(answer))  # the answers are written to six or seven digits
+    se = max(se, ROUNDING * abs(answer))
     return [
         shown,
         figure(estimate.value),

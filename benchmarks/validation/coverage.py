@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.repeats import covers, distance, on_all_cores, replicate
+from benchmarks.repeats import ROUNDING, covers, distance, on_all_cores, replicate
 from creditais import Estimate, compare, simulate
 from creditais.analysis.what_if import what_if as stressed
 from creditais.measures import Request
@@ -24,7 +24,8 @@ def tail_reader(level):
     """Whether the VaR and the ES are held, and how far off the ES is."""
 
     def read(sample):
-        var, es = (level["var"], level.get("var_se", 0)), (level["es"], level.get("es_se", 0))
+        var = level["var"], level.get("var_se") or ROUNDING * abs(level["var"])  # ours may be a single value
+        es = level["es"], level.get("es_se", 0)
         return [
             covers(sample.var(ALPHA), *var),
             covers(sample.es(ALPHA), *es),

@@ -38,7 +38,8 @@ def random_books():
     yield ["The interval holds the answer", *(f"{share:.1%}" for share in held.mean(axis=0))]
     yield [f"Runs that are off by more than {FAR} s.e.", *map(str, far.sum(axis=0))]
     yield ["Those of them without a warning", *map(str, far[warned == 0].sum(axis=0))]
-    yield ["Largest error, in s.e.", *(f"{error:.1f}" for error in (errors * (held == 0)).max(axis=0))]
+    misses = (errors * (held == 0)).max(axis=0)
+    yield ["Largest miss, in s.e.", *(f"{miss:.1f}" if miss else "none" for miss in misses)]
     yield ["Runs with a warning", f"{warned.sum():.0f}", *blank]
     yield ["Runs of over a million scenarios", f"{(scenarios > 1e6).sum()}", *blank]
     yield ["Longest run, on one core", f"{seconds.max():.0f} s", *blank]
