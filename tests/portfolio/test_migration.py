@@ -58,7 +58,7 @@ def test_european_files_with_the_worst_rating_first(write):
 
 def test_one_workbook_holds_book_matrix_and_curves_under_titles(tmp_path):
     file = tmp_path / "all.xlsx"
-    with pandas.ExcelWriter(file) as workbook:
+    with pandas.ExcelWriter(file, engine="openpyxl") as workbook:
         for name in ("curves", "transitions", "portfolio"):
             frame = pandas.read_csv(BONDS / f"{name}.csv").rename(columns={"Unnamed: 0": "From"})
             pandas.DataFrame(["As of December"]).to_excel(
