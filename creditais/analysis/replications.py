@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from creditais.arrays import Floats
+from creditais.measures.estimate import exact_student_critical
 
 # Over all crude runs together, fewer tail events than this give no usable variance.
 _FEWEST_EVENTS = 1000
@@ -39,7 +39,7 @@ def study_rows(reference: list[dict[str, Any]], methods: Mapping[str, Replicatio
             variance, log_variance = _variance(values)
             gain = baseline / variance if variance > 0 and baseline > 0 else np.nan
             ratio = gain * size / runs.samples.mean()
-            critical = _student(len(values) - 1)
+            critical = exact_student_critical(len(values) - 1)
             spread = float(np.exp(critical * np.sqrt(log_variance + baseline_log_variance)))
             # The reference has an error of its own, by which the intervals are widened.
             reach = np.hypot(np.where(truth > values, high - values, values - low), 1.96 * measure["se"])
@@ -61,11 +61,6 @@ def study_rows(reference: list[dict[str, Any]], methods: Mapping[str, Replicatio
             source = "p(1-p)/n" if by_formula else "replications"
             rows.append({"method": name, **keys, **figures, "crude_variance": source})
     return rows
-
-
-def _student(df: int) -> float:
-    """The 97.5% quantile of Student's t. At few degrees, `stdtrit` of SciPy 1.15 has only ten digits."""
-    return float(np.sqrt(df / special.betaincinv(df / 2, 0.5, 0.05) - df))
 
 
 def _variance(values: Floats) -> tuple[float, float]:

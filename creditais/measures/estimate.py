@@ -73,12 +73,17 @@ def raised_to(estimate: Estimate, high: float) -> Estimate:
     return Estimate(estimate.value, se, estimate.low, high)
 
 
+def exact_student_critical(degrees: float) -> float:
+    """From the Beta law: at few degrees, `stdtrit` of SciPy 1.15 has only ten digits."""
+    from scipy.special import betaincinv
+
+    return math.sqrt(degrees / betaincinv(degrees / 2, 0.5, 0.05) - degrees)
+
+
 def student_critical(degrees: float) -> float:
     """The 97.5% point of Student's t. From 10 degrees Fisher's expansion will do, and loads nothing."""
     if degrees < 10:
-        from scipy.special import stdtrit
-
-        return float(stdtrit(max(degrees, 1.0), 0.975))
+        return exact_student_critical(max(degrees, 1.0))
     z = NORMAL_CRITICAL
     terms = (
         z,
