@@ -45,7 +45,7 @@ def _feed(digest: Any, value: Any) -> None:
     elif isinstance(value, np.ndarray) and value.dtype.kind not in "TU":
         digest.update(np.ascontiguousarray(value, np.float64))  # the width of an integer is no change
     elif isinstance(value, np.ndarray):
-        for start in range(0, len(value) + 1, _TEXTS_AT_ONCE):
+        for start in range(0, len(value) + 1, _TEXTS_AT_ONCE):  # an empty array counts too
             _feed(digest, value[start : start + _TEXTS_AT_ONCE].tolist())
     else:
         digest.update(json.dumps(value).encode())

@@ -238,11 +238,8 @@ class Simulator:
     def _pages(self) -> Any:
         from creditais.simulator import compiled
 
-        pages, factors = (
-            compiled.on_device([sheet.page for sheet in self.sheets]),
-            len(self.units.copula.root),
-        )
-        empty = Block(np.empty((2, 0)), np.empty((factors, 0)), np.empty(0), np.empty(0))
+        pages = compiled.on_device([sheet.page for sheet in self.sheets])
+        empty = Block(np.empty((2, 0)), np.empty((len(self.units.copula.root), 0)), np.empty(0), np.empty(0))
         compiled.compile_together(pages, np.zeros(2, np.uint32), self._stacked(empty))
         return pages
 
