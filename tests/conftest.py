@@ -7,6 +7,14 @@ from creditais.errors import InputError
 from creditais.portfolio import read_portfolio
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache(tmp_path_factory):
+    """The tests' processes share their compiled kernels, and leave the user's alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CREDITAIS_CACHE", str(tmp_path_factory.mktemp("kernels")))
+        yield
+
+
 @pytest.fixture
 def write(tmp_path, monkeypatch):
     """Writes a file into a fresh working folder and returns its name."""

@@ -30,25 +30,16 @@ def words_by_line(output):
     return [re.findall("[A-Za-z]+", line) for line in output.splitlines()]
 
 
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    """The commands are on the path, and share their compiled kernels."""
-    return os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("kernels")),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-
-
 @each_page
-def test_the_examples_run(page, tmp_path, environment):
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "portfolios", tmp_path / "portfolios")
     (tmp_path / "runs").mkdir()
     for sample in (ROOT / "runs").glob("*.toml"):
         shutil.copy(sample, tmp_path / "runs")
 
     def run(*command):
-        result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
         return result.stdout
 

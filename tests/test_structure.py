@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "compute": set(),
     "measures": set(),
     "portfolio": {"tables", "store"},
-    "simulator": {"portfolio"},
+    "simulator": {"portfolio", "store"},
     "sampling": {"portfolio", "simulator", "measures", "compute"},
     "analysis": RISK,
     "optimizer": {*RISK, "analysis"},

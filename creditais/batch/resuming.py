@@ -21,7 +21,7 @@ from creditais.store.seal import seal_notes
 
 # Raise this when a seed gives other scenarios than before, or when `identity` is worked out in another way.
 # A record without a number has format 1.
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 
 def run_to_file(

@@ -21,14 +21,14 @@ _ROUNDER = np.float32(1.5 * 2**23)  # added to a whole number, it leaves that nu
 def normal_cdf(x: Any, xp: Any = np) -> Any:
     """``xp`` is NumPy or jax.numpy. The relative error of a small probability is that of a large one."""
     distance = abs(x)
-    logarithm = _polynomial(xp.where(distance < _FARTHEST, distance, _FARTHEST), _LOG_TAIL)
+    logarithm = polynomial(xp.where(distance < _FARTHEST, distance, _FARTHEST), _LOG_TAIL)
     whole = xp.rint(logarithm)
     exponent = (whole + _ROUNDER).view(np.int32) << 23
-    tail = (_polynomial(logarithm - whole, _POWER).view(np.int32) + exponent).view(np.float32)
+    tail = (polynomial(logarithm - whole, _POWER).view(np.int32) + exponent).view(np.float32)
     return xp.where(x > 0, 1 - tail, tail)
 
 
-def _polynomial(x: Any, coefficients: Any) -> Any:
+def polynomial(x: Any, coefficients: Any) -> Any:
     """Horner's rule in x², which halves the chain of operations that wait for each other."""
     square, total = x * x, coefficients[-2] + coefficients[-1] * x
     for power in range(len(coefficients) - 4, -1, -2):

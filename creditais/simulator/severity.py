@@ -6,17 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats, Ints, ranges
+from creditais.arrays import Array, Floats, Ints, aligned_zeros
 from creditais.portfolio.steps import has_random_lgd
-from creditais.simulator.noise import mix
 from creditais.simulator.units import Units
 
-_BATCH = 2**16  # draws at a time: with fewer, threads wait for Python's lock; with more, for memory
+_BATCH = 2**14  # draws in a call: with fewer the calls take the time, and with more the padding
 _CONSTANT = 1e30  # the sum of the shapes that stands for a constant LGD
 _NARROWEST = 1e7  # the largest sum that float32 can draw from: a deviation of 0.016% or less
-# Past this shape hardly a proposal is rejected, and float32 could not tell which.
-_ALWAYS_ACCEPTED = 1e4
-_STRIDE = 0x9E3779B9  # 2³² over the golden ratio: its multiples lie far from each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +21,7 @@ class Severities:
 
     units: Units
     loan: Ints
-    starts: Ints  # of each obligor's loans
+    ends: Ints  # of each obligor's loans
     counts: Ints
 
     @classmethod
@@ -33,7 +29,7 @@ class Severities:
         book, loans = units.book, np.flatnonzero(has_random_lgd(units.book))
         counts = np.bincount(book.obligor[loans], minlength=book.obligors)
         order = np.argsort(book.obligor[loans], kind="stable")
-        return cls(units, loans[order], np.cumsum(counts) - counts, counts)
+        return cls(units, loans[order], np.cumsum(counts), counts)
 
     @cached_property
     def concentration(self) -> Floats:
@@ -46,7 +42,8 @@ class Severities:
     def loans_of(self, obligors: Ints) -> tuple[Ints, Ints]:
         """The loans of these obligors, and for each the place of its obligor in the argument."""
         counts = self.counts[obligors]
-        return self.loan[ranges(self.starts[obligors], counts)], np.arange(len(counts)).repeat(counts)
+        place, offsets = np.arange(len(counts)).repeat(counts), self.ends[obligors] - np.cumsum(counts)
+        return self.loan[offsets[place] + np.arange(len(place))], place
 
     def means(self, loans: Ints, driven: Floats, scale: Floats) -> Floats:
         """The mean LGD under downturn LGD (Frye and Jacobs 2012), given slopes·factors and the scale."""
@@ -63,40 +60,35 @@ class Severities:
         third = 2 * tilt * variance / (size + 2)
         return [variance, third, 6 * variance * (tilt**2 / (size + 2) - variance) / (size + 3)]
 
-    def draw(self, loans: Ints, mean: Floats, seeds: Array) -> Floats:
-        """An LGD for each entry, decided by its 32-bit seed."""
-        size, lgd = self.concentration[loans], mean.copy()
-        random = np.flatnonzero(size < _CONSTANT)
-        for start in range(0, len(random), _BATCH):
-            part = random[start : start + _BATCH] if len(random) < len(lgd) else slice(start, start + _BATCH)
-            shapes = np.array([mean[part], 1 - mean[part]], np.float32) * size[part].astype(np.float32)
-            lgd[part] = _beta(shapes.clip(1e-20), seeds[part])
+    def draw(self, key: Array, scenarios: Array, loans: Ints, mean: Array) -> Array:
+        """An LGD for each pair of a scenario's number and a loan."""
+        columns = [scenarios, loans, mean, self._single_concentration[loans]]
+        if not self.units.book.downturn_lgd:
+            return _betas(key, 0, columns)
+        lgd, random = mean.copy(), np.flatnonzero(self.concentration[loans] < _CONSTANT)
+        lgd[random] = _betas(key, 0, [column[random] for column in columns])
         return lgd
 
-
-def _beta(shapes: Array, seeds: Array) -> Array:
-    """The ratio of two gamma variables, each of which is one of the next shape times U^(1/shape)."""
-    first, second = _log_gammas(shapes + 1, seeds, 1) + np.log(_uniforms(seeds, 0, 2)) / shapes
-    beta: Array = 1 / (1 + np.exp(np.minimum(second - first, 80)))
-    return beta
+    @cached_property
+    def _single_concentration(self) -> Array:
+        return self.concentration.astype(np.float32)
 
 
-def _log_gammas(shapes: Array, seeds: Array, attempt: int) -> Array:
-    """Two rows of logs of gamma variables, by the rejection method of Marsaglia and Tsang (2000)."""
-    uniforms, d = _uniforms(seeds, 4 * attempt, 4), shapes - np.float32(1 / 3)
-    angle = np.float32(2 * np.pi) * uniforms[1]
-    normals = np.sqrt(-2 * np.log(uniforms[0])) * np.array([np.cos(angle), np.sin(angle)])
-    root = np.maximum(1 + normals / np.sqrt(9 * d), 1e-12)
-    log_cube = 3 * np.log(root)
-    bound = normals * normals / 2 + d * (1 - root * root * root + log_cube)
-    rejected = (np.log(uniforms[2:]) > bound) & (d < _ALWAYS_ACCEPTED)
-    logs: Array = np.log(d) + log_cube
-    if (again := np.flatnonzero(rejected[0] | rejected[1])).size:
-        logs[:, again] = _log_gammas(shapes[:, again], seeds[again], attempt + 1)
-    return logs
+def beta_call(key: Array, attempt: int, columns: list[Array]) -> tuple[Array, ...]:
+    """The arguments of `beta.propose`, padded to the shape that was compiled."""
+    padded = [aligned_zeros((_BATCH,), dtype) for dtype in (np.uint32, np.uint32, np.float32, np.float32)]
+    for whole, column in zip(padded, columns, strict=True):
+        whole[: len(column)] = column
+    return key, np.array(attempt, np.uint32), *padded
 
 
-def _uniforms(seeds: Array, first: int, count: int) -> Array:
-    offsets = np.arange(first, first + count, dtype=np.uint32)[:, None] * np.uint32(_STRIDE)
-    uniforms: Array = (mix(seeds + offsets) >> 1).view(np.int32).astype(np.float32)
-    return (uniforms + np.float32(0.5)) * np.float32(2**-31)
+def _betas(key: Array, attempt: int, columns: list[Array]) -> Array:
+    from creditais.simulator import compiled
+
+    betas = np.empty(len(columns[0]), np.float32)
+    for part in (slice(start, start + _BATCH) for start in range(0, len(betas), _BATCH)):
+        proposed = compiled.propose_betas(*beta_call(key, attempt, [column[part] for column in columns]))
+        betas[part] = proposed[: len(betas[part])]
+    if (rejected := np.flatnonzero(np.isnan(betas))).size:
+        betas[rejected] = _betas(key, attempt + 1, [column[rejected] for column in columns])
+    return betas

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditais.arrays import Array, Floats, Ints
+from creditais.arrays import Array, Floats, Ints, aligned_zeros
 from creditais.portfolio import Portfolio, loss_range
 from creditais.simulator.layout import BLOCKS, LANES, WIDTH, Block, Sheet, lay_out, lay_out_units
-from creditais.simulator.noise import joined, word_pair
+from creditais.simulator.noise import KEY_WORDS, word_pair
 from creditais.simulator.pool import Pool
-from creditais.simulator.severity import Severities
+from creditais.simulator.severity import Severities, beta_call
 from creditais.simulator.units import Units
 
 _FACTOR_ROWS = 32  # the factors are padded to a multiple of this, so that books share a compilation
@@ -172,7 +172,8 @@ class Simulator:
         from creditais.simulator import compiled
 
         copula, z, size = self.units.copula, scenarios.z[:, part], part.stop - part.start
-        words = np.array(word_pair(scenarios.key, scenarios.number[part].astype(np.uint32)))
+        numbers = scenarios.number[part].astype(np.uint32)
+        words = np.array(word_pair(scenarios.key, numbers))
         given = Block(words, copula.factors(z), copula.scale(z), scenarios.twist[part])
         blocks, count = self._stacked(given), -(-size // self.width)
         for number, (page, random) in enumerate(zip(self._pages, self._random_lanes, strict=True)):
@@ -187,30 +188,33 @@ class Simulator:
             if outcome.passed:
                 outcome.passed[number][:, part] = passed
             if random.any():
-                loans, column, excess = self._lgds(self.sheets[number], passed & random, given, scenarios.key)
+                loans, column, excess = self._lgds(
+                    self.sheets[number], passed & random, given, scenarios.key, numbers
+                )
                 outcome.losses[part] += np.bincount(column, self.units.book.ead[loans] * excess, size)
                 if outcome.passed:
                     outcome.lgds.append(Lgds(loans, part.start + column, excess))
 
-    def _lgds(self, sheet: Sheet, defaulted: Array, given: Block, key: Array) -> Lgds:
+    def _lgds(self, sheet: Sheet, defaulted: Array, given: Block, key: Array, numbers: Array) -> Lgds:
         book, model = self.units.book, self.units.model
         bytes_ = np.flatnonzero(defaulted != 0)
         bits = np.flatnonzero(np.unpackbits(defaulted.ravel()[bytes_], bitorder="little").view(bool))
-        row, column = np.divmod(bytes_[bits // LANES].astype(np.uint32), defaulted.shape[1])
-        steps = sheet.steps.ravel()[row * LANES + bits % LANES]
-        loans, default = self.severities.loans_of(model.obligor[steps])
-        column, mean = column[default].astype(np.int64), book.lgd[loans]
+        byte = bytes_[bits // LANES]
+        row = byte // len(numbers)
+        slots = row * LANES + (bits & LANES - 1)
+        loans, default = self.severities.loans_of(model.obligor[sheet.steps].ravel()[slots])
+        column = (byte - row * len(numbers))[default]
+        mean = lgd = book.lgd[loans]
         if book.downturn_lgd:
-            driven = model.driven_at(steps[default], given.factors, column)
+            driven = model.driven_at(sheet.steps.ravel()[slots[default]], given.factors, column)
             mean = self.severities.means(loans, driven, given.scale[column])
-        seeds = joined(given.words.take(column, axis=1), word_pair(key[4:], loans.astype(np.uint32)))
-        return Lgds(loans, column, self.severities.draw(loans, mean, seeds) - book.lgd[loans])
+        return Lgds(loans, column, self.severities.draw(key, numbers[column], loans, mean) - lgd)
 
     def _stacked(self, given: Block) -> Block:
         """Cut the scenarios into the blocks of one call, padded to the shape that was compiled."""
 
         def stacked(values: Array, dtype: type, rows: int) -> Array:
-            stack: Array = np.zeros((BLOCKS[self.width], rows, self.width), dtype)
+            stack = aligned_zeros((BLOCKS[self.width], rows, self.width), dtype)
             for block, start in zip(stack, range(0, values.shape[1], self.width), strict=False):
                 piece = values[:, start : start + self.width]
                 block[: len(piece), : piece.shape[1]] = piece
@@ -240,7 +244,14 @@ class Simulator:
 
         pages = compiled.on_device([sheet.page for sheet in self.sheets])
         empty = Block(np.empty((2, 0)), np.empty((len(self.units.copula.root), 0)), np.empty(0), np.empty(0))
-        compiled.compile_together(pages, np.zeros(2, np.uint32), self._stacked(empty))
+        key, blocks = np.zeros(KEY_WORDS, np.uint32), self._stacked(empty)
+        kinds = {type(page.twists): page for page in pages}
+        calls: list[compiled.Call] = [
+            (compiled.simulate_page, (page, key[2:4], blocks, np.uint32(0))) for page in kinds.values()
+        ]
+        if any(random.any() for random in self._random_lanes):
+            calls.append((compiled.propose_betas, beta_call(key, 0, [np.empty(0)] * 4)))
+        compiled.compile_together(calls)
         return pages
 
     @cached_property

@@ -308,10 +308,10 @@ def test_an_input_is_never_replaced(desk):
 def test_jobs_share_compiled_kernels(desk, plain_pages):
     text = f"{DEFAULTS}method = 'crude'\n{JOB}"
     desk.batch(text)
-    kernels = compiled._simulate_page._cache_size()
+    kernels = len(compiled.simulate_page.executables)
     desk.book.write_text("\n".join(desk.book.read_text().splitlines()[:-7]))
     assert desk.statuses(text + SECOND + "alpha = 0.99\nsamples = 30000") == ["done", "done"]
-    assert compiled._simulate_page._cache_size() == kernels > 0
+    assert len(compiled.simulate_page.executables) == kernels > 0
 
 
 def test_a_killed_batch_kept_others_out_and_resumes(desk, plain_pages, tmp_path):

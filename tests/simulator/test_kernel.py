@@ -143,10 +143,10 @@ def test_books_and_runs_of_many_sizes_share_one_compilation():
         simulate(book, samples=samples, method="ais", seed=1)
 
     run(64, 2, 500)
-    before = compiled._simulate_page._cache_size()
+    before = len(compiled.simulate_page.executables)
     run(960, 5, 12_345)
     run(8000, 10, 777)
-    assert compiled._simulate_page._cache_size() == before
+    assert len(compiled.simulate_page.executables) == before
 
 
 def test_downturn_lgd_gives_the_published_example():
