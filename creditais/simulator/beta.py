@@ -8,8 +8,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from creditais.simulator.kernel import row_of, with_row
 from creditais.simulator.noise import joined, mix, word_pair
 from creditais.simulator.normal import polynomial
 
@@ -22,9 +23,25 @@ _UNIFORMS = 6  # in an attempt
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(6)], np.float32)
 
 
-def propose(key: Array, attempt: Array, scenario: Array, loan: Array, mean: Array, size: Array) -> Array:
-    """One attempt for each entry, or NaN where it is rejected. ``size`` is the sum of the two shapes."""
-    seeds = joined(word_pair(key, scenario), word_pair(key[4:], loan))
+def propose(key: Array, attempt: Array, rows: Array, *tables: Array) -> Array:
+    """One attempt for each entry in the first ``rows``, or NaN where it is rejected.
+
+    The tables hold the numbers of the scenario and of the loan, the mean, and the sum of the two shapes.
+    """
+
+    def fill(row: Array, betas: Array) -> Array:
+        scenario, loan, mean, size = (row_of(table, row) for table in tables)
+        # The branch is always taken. It splits a chain of operations that is too long for the processor.
+        seeds = lax.cond(
+            row < rows, lambda: joined(word_pair(key, scenario), word_pair(key[4:], loan)), lambda: loan
+        )
+        return with_row(betas, _beta(seeds, attempt, mean, size), row)
+
+    betas: Array = lax.fori_loop(np.uint32(0), rows, fill, jnp.zeros_like(tables[-1]))
+    return betas
+
+
+def _beta(seeds: Array, attempt: Array, mean: Array, size: Array) -> Array:
     u = [_uniform(mix(seeds + (_UNIFORMS * attempt + k) * np.uint32(_STRIDE))) for k in range(_UNIFORMS)]
     a, b = (jnp.maximum(share * size, 1e-20) for share in (mean, 1 - mean))
     first, second = map(_gamma, (a + 1, b + 1), _normals(u[0], u[1]), u[2:4])

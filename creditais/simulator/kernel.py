@@ -42,11 +42,11 @@ def simulate_page(page: Page, key: Array, blocks: Block, count: Array) -> Sums:
     size, width = blocks.scale.shape
 
     def fill(number: Array, results: Sums) -> Sums:
-        block, start = jax.tree.map(lambda stack: _row(stack, number), (blocks, results))
+        block, start = jax.tree.map(lambda stack: row_of(stack, number), (blocks, results))
         sums = lax.fori_loop(
             np.uint32(0), page.rows, lambda row, x: _advance(page, words, block, row, x), start
         )
-        filled: Sums = jax.tree.map(lambda stack, new: _with_row(stack, new, number), results, sums)
+        filled: Sums = jax.tree.map(lambda stack, new: with_row(stack, new, number), results, sums)
         return filled
 
     log_ratios = None if page.twists is None else jnp.zeros((size, _twist_count(page.twists), width))
@@ -97,7 +97,7 @@ def _advance(page: Page, words: Array, block: Block, row: Array, sums: Sums) -> 
         log_ratios = log_ratios + _unit_log_ratio(twists, row, own, mask)
     for lane in range(LANES):
         amount = amount + jnp.where(mask & 1 << lane != 0, _cell(page.amount, row, lane), 0.0)
-    return Sums(amount, log_ratios, _with_row(passed, mask.astype(np.uint8), row))
+    return Sums(amount, log_ratios, with_row(passed, mask.astype(np.uint8), row))
 
 
 def _packed(passes: list[Array]) -> Array:
@@ -109,11 +109,11 @@ def _probabilities(probits: Probits, row: Array, block: Block) -> list[Array]:
     threshold, slopes, factor = probits
 
     def fetched(lane: int, term: int) -> Array:
-        return _cell(slopes, row, lane, term) * _row(block.factors, _cell(factor, row, lane, term))
+        return _cell(slopes, row, lane, term) * row_of(block.factors, _cell(factor, row, lane, term))
 
     lanes = range(threshold.shape[1])
     if factor is None:
-        driven = list(jnp.dot(_row(slopes, row), block.factors, precision=lax.Precision.HIGHEST))
+        driven = list(jnp.dot(row_of(slopes, row), block.factors, precision=lax.Precision.HIGHEST))
     else:
         driven = [sum((fetched(k, term) for term in range(1, factor.shape[2])), fetched(k, 0)) for k in lanes]
     return [_normal_cdf(_cell(threshold, row, k) * block.scale + driven[k]) for k in lanes]
@@ -138,7 +138,7 @@ def _passes(bits: list[Array], probabilities: list[Array], odds: list[Array]) ->
 
 
 def _log_ratio(twists: Twists, row: Array, probabilities: list[Array], mask: Array) -> Array:
-    shift, odds = _row(twists.shift, row)[:, :, None], _row(twists.odds, row)[:, :, None]
+    shift, odds = row_of(twists.shift, row)[:, :, None], row_of(twists.odds, row)[:, :, None]
     term: Array = -jnp.log(math.prod(1 - p + p * odds[lane] for lane, p in enumerate(probabilities)))
     for lane in range(LANES):
         term = term + jnp.where(mask & 1 << lane != 0, shift[lane], 0)
@@ -156,17 +156,17 @@ def _unit_passes(bits: Array, own: list[Array], leads: list[Array], boosts: list
 
 
 def _unit_log_ratio(twists: UnitTwists, row: Array, probabilities: list[Array], mask: Array) -> Array:
-    boost = (_row(twists.boost, row) * _row(twists.first, row))[:, :, None]
+    boost = (row_of(twists.boost, row) * row_of(twists.first, row))[:, :, None]
     density = 1 + sum(jnp.where(mask & 1 << lane != 0, boost[lane], 0) for lane in range(LANES))
     return jnp.log(density / (1 + sum(p * boost[lane] for lane, p in enumerate(probabilities))))
 
 
-def _row(table: Array, row: Array) -> Array:
+def row_of(table: Array, row: Array) -> Array:
     values: Array = lax.dynamic_index_in_dim(table, row, keepdims=False, allow_negative_indices=False)
     return values
 
 
-def _with_row(table: Array, values: Array, row: Array) -> Array:
+def with_row(table: Array, values: Array, row: Array) -> Array:
     updated: Array = lax.dynamic_update_index_in_dim(table, values, row, 0, allow_negative_indices=False)
     return updated
 

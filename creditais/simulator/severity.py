@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,8 @@ from creditais.arrays import Array, Floats, Ints, aligned_zeros
 from creditais.portfolio.steps import has_random_lgd
 from creditais.simulator.units import Units
 
-_BATCH = 2**14  # draws in a call: with fewer the calls take the time, and with more the padding
+# Draws in a row, which stays in the first-level cache; and in a call, whose unused rows cost little.
+_ROW, _BATCH = 2**10, 2**16
 _CONSTANT = 1e30  # the sum of the shapes that stands for a constant LGD
 _NARROWEST = 1e7  # the largest sum that float32 can draw from: a deviation of 0.016% or less
 
@@ -42,8 +44,9 @@ class Severities:
     def loans_of(self, obligors: Ints) -> tuple[Ints, Ints]:
         """The loans of these obligors, and for each the place of its obligor in the argument."""
         counts = self.counts[obligors]
-        place, offsets = np.arange(len(counts)).repeat(counts), self.ends[obligors] - np.cumsum(counts)
-        return self.loan[offsets[place] + np.arange(len(place))], place
+        ends = np.cumsum(counts)
+        place = np.bincount(ends).cumsum()[:-1]  # several times faster than np.repeat on short runs
+        return self.loan[(self.ends[obligors] - ends)[place] + np.arange(len(place))], place
 
     def means(self, loans: Ints, driven: Floats, scale: Floats) -> Floats:
         """The mean LGD under downturn LGD (Frye and Jacobs 2012), given slopes·factors and the scale."""
@@ -74,12 +77,13 @@ class Severities:
         return self.concentration.astype(np.float32)
 
 
-def beta_call(key: Array, attempt: int, columns: list[Array]) -> tuple[Array, ...]:
+def beta_call(key: Array, attempt: int, columns: list[Array]) -> tuple[Any, ...]:
     """The arguments of `beta.propose`, padded to the shape that was compiled."""
     padded = [aligned_zeros((_BATCH,), dtype) for dtype in (np.uint32, np.uint32, np.float32, np.float32)]
     for whole, column in zip(padded, columns, strict=True):
         whole[: len(column)] = column
-    return key, np.array(attempt, np.uint32), *padded
+    rows = -(-len(columns[0]) // _ROW)
+    return key, np.uint32(attempt), np.uint32(rows), *(whole.reshape(-1, _ROW) for whole in padded)
 
 
 def _betas(key: Array, attempt: int, columns: list[Array]) -> Array:
@@ -88,7 +92,7 @@ def _betas(key: Array, attempt: int, columns: list[Array]) -> Array:
     betas = np.empty(len(columns[0]), np.float32)
     for part in (slice(start, start + _BATCH) for start in range(0, len(betas), _BATCH)):
         proposed = compiled.propose_betas(*beta_call(key, attempt, [column[part] for column in columns]))
-        betas[part] = proposed[: len(betas[part])]
+        betas[part] = proposed.ravel()[: len(betas[part])]
     if (rejected := np.flatnonzero(np.isnan(betas))).size:
         betas[rejected] = _betas(key, attempt + 1, [column[rejected] for column in columns])
     return betas
