@@ -142,7 +142,7 @@ def test_books_and_runs_of_many_sizes_share_one_compilation():
         )
         simulate(book, samples=samples, method="ais", seed=1)
 
-    run(64, 2, 500)
+    run(64, 2, 20_000)  # long enough for the kernels of both the learning and what follows it
     before = len(compiled.simulate_page.executables)
     run(960, 5, 12_345)
     run(8000, 10, 777)
