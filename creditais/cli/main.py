@@ -15,9 +15,11 @@ from creditais.errors import CreditaisError, InputError
 from creditais.store.interrupts import interruptible
 from creditais.store.streams import guard_standard_streams, lost_output
 
-_YOUNG_OBJECTS = (
-    100_000  # between collections: at the usual 700, they take a fifth of the time of the imports
-)
+# Between collections: at the usual 700, they take a fifth of the time of the imports.
+_YOUNG_OBJECTS = 100_000
+# Once glibc has freed a block of some size up to 32 MiB, it reuses the memory of smaller ones (see mallopt).
+# Until then it fetches fresh pages for every large array, which takes a seventh of a run's time.
+_REUSED_BYTES = 31 * 2**20
 
 COMMANDS = {
     "run": "Simulate a book, print its risk figures and store the run.",
@@ -75,6 +77,7 @@ def main() -> None:
     """Run as a program. The process is ours here, so process-wide settings may change."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_YOUNG_OBJECTS)
+    bytes(_REUSED_BYTES)
     atexit.register(gc.freeze)  # spares a last search through all objects of all libraries
     guard_standard_streams()
     try:
