@@ -20,6 +20,7 @@ from creditais.sampling.proposal import Draws
 from creditais.sampling.streams import Stream
 from creditais.simulator import REPLICATES, Twisting
 from creditais.simulator.copula import coordinate_of, scale_at
+from creditais.simulator.normal import normal_quantile
 
 # In standard deviations. Over one bin the density at a VaR falls by a quarter; the outer two bins are open.
 _FIRST_EDGE, _BIN_WIDTH, BINS = -4.0, 0.1, 162
@@ -116,7 +117,7 @@ class Stratified:
         dimension = self.slabs.rays.shape[1]
         points = sobol.uniforms(stream, min(dimension, sobol.MOST_DIMENSIONS), start, stop)
         z = np.empty((dimension, stop - start))
-        special.ndtri(points[1:], out=z[1 : len(points)])
+        z[1 : len(points)] = normal_quantile(points[1:])
         if dimension > len(points):
             z[len(points) :] = stream.normals(dimension - len(points), start, stop)
         uniform = points[0] * self._ends[-1]

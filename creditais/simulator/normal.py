@@ -1,8 +1,12 @@
-"""The normal distribution function in float32, at half the cost of a library's: no division and no branch."""
+"""The normal distribution function and its inverse, at under half the cost of a library's."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special
+
+from creditais.arrays import Floats
 
 _FARTHEST = np.float32(9)  # Φ(−9) is 1e-19, which no run can tell from 0
 # Minimax fits, from the constant term up: of log₂ Φ(−a) on [0, 9], with an error that grows from the rounding
@@ -16,16 +20,39 @@ _LOG_TAIL = np.array(
 ).ravel()
 _POWER = np.array([1.00000007, 0.693146967, 0.240221196, 0.0555071378, 0.00967554967, 0.00132763128], "f4")
 _ROUNDER = np.float32(1.5 * 2**23)  # added to a whole number, it leaves that number in the last bits
+# Chords of the quantile function. They miss it by under 1e-5, except those at each end, which are not used.
+_CHORDS, _TOO_BENT = 2**13, 64
 
 
 def normal_cdf(x: Any, xp: Any = np) -> Any:
-    """``xp`` is NumPy or jax.numpy. The relative error of a small probability is that of a large one."""
+    """In float32, without a division or a branch. ``xp`` is NumPy or jax.numpy.
+
+    The relative error of a small probability is that of a large one.
+    """
     distance = abs(x)
     logarithm = polynomial(xp.where(distance < _FARTHEST, distance, _FARTHEST), _LOG_TAIL)
     whole = xp.rint(logarithm)
     exponent = (whole + _ROUNDER).view(np.int32) << 23
     tail = (polynomial(logarithm - whole, _POWER).view(np.int32) + exponent).view(np.float32)
     return xp.where(x > 0, 1 - tail, tail)
+
+
+def normal_quantile(p: Floats) -> Floats:
+    """For p strictly between 0 and 1."""
+    (intercepts, slopes), chord = _chords(), (p * _CHORDS).astype(np.intp)
+    quantiles: Floats = intercepts[chord] + slopes[chord] * p
+    far = np.flatnonzero(np.isnan(quantiles))
+    quantiles.flat[far] = special.ndtri(p.flat[far])
+    return quantiles
+
+
+@cache
+def _chords() -> tuple[Floats, Floats]:
+    p = np.linspace(0, 1, _CHORDS + 1)
+    ends = special.ndtri(p)
+    ends[:_TOO_BENT] = ends[-_TOO_BENT:] = np.nan
+    slopes = np.diff(ends) * _CHORDS
+    return ends[:-1] - slopes * p[:-1], slopes
 
 
 def polynomial(x: Any, coefficients: Any) -> Any:

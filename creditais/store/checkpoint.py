@@ -32,7 +32,7 @@ class Checkpoint:
         self.folder, self._note = out.with_name(f"{out.name}.partial"), note
         self._identity_file, self._identity = self.folder / "identity.json", ""
         self._count, self._last = 0, time.monotonic()
-        self._waiting: list[Floats] = []
+        self._waiting: list[memoryview] = []
 
     def exists(self) -> bool:
         return self._identity_file.exists()
@@ -75,17 +75,15 @@ class Checkpoint:
         return losses, weights
 
     def record(self, losses: Floats, weights: Floats) -> None:
-        self._waiting.append(np.column_stack([losses, weights]))
+        self._waiting.append(np.column_stack([losses, weights]).astype("<f8", copy=False).data)
         if time.monotonic() - self._last >= SECONDS_BETWEEN:
             self.flush()
 
     def flush(self) -> None:
         if self._waiting:
-            scenarios = np.vstack(self._waiting)
-            content = scenarios.astype("<f8").tobytes()
-            with replacing(self._next_part()) as temporary:
-                temporary.write_bytes(self._digest(content) + content)
-            self._waiting, self._count = [], self._count + len(scenarios)
+            with replacing(self._next_part()) as temporary, temporary.open("wb") as file:
+                file.writelines([self._digest(*self._waiting), *self._waiting])
+            self._waiting, self._count = [], self._count + sum(map(len, self._waiting))
         self._last = time.monotonic()
 
     def _read_part(self) -> Floats | None:
@@ -100,8 +98,11 @@ class Checkpoint:
     def _next_part(self) -> Path:
         return self.folder / f"from-{self._count:010d}.bin"
 
-    def _digest(self, content: bytes) -> bytes:
-        return hashlib.sha256(f"{self._identity} {self._count} ".encode() + content).digest()
+    def _digest(self, *pieces: bytes | memoryview) -> bytes:
+        digest = hashlib.sha256(f"{self._identity} {self._count} ".encode())
+        for piece in pieces:
+            digest.update(piece)
+        return digest.digest()
 
 
 @contextmanager

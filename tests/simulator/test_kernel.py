@@ -8,7 +8,7 @@ from creditais import Portfolio, simulate
 from creditais.portfolio.book import Migration
 from creditais.simulator import Copula, Scenarios, Simulator, Twisting, Units, compiled, loss_bounds
 from creditais.simulator.noise import joined, word_pair
-from creditais.simulator.normal import normal_cdf
+from creditais.simulator.normal import normal_cdf, normal_quantile
 from tests import books, oracle
 
 KEY = np.array([12, 34, 56, 78, 90, 11], np.uint32)
@@ -35,6 +35,11 @@ def test_the_noise_of_neighbouring_scenarios_and_units_is_uniform_and_independen
 def test_the_normal_distribution_function_keeps_its_digits_in_the_tail():
     x = np.linspace(-6, 6, 2001, dtype=np.float32)
     np.testing.assert_allclose(normal_cdf(x), stats.norm.cdf(x.astype(float)), rtol=3e-5)
+
+
+def test_the_normal_quantile_has_five_decimals_everywhere():
+    p = stats.norm.cdf(np.linspace(-6.3, 6.3, 200_000)).reshape(4, -1)[:, 1:]
+    np.testing.assert_allclose(normal_quantile(p), stats.norm.ppf(p), rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize(
