@@ -40,8 +40,14 @@ def unpack_release(folder):
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
-def run(book, options, seed, source=None):
-    return process("run", book, "--seed", seed, "--json", *options.split(), source=source)
+def run(book, options, seed, source=None, kernels=""):
+    return process("run", book, "--seed", seed, "--json", *options.split(), source=source, kernels=kernels)
+
+
+def first_and_later(book, options, seed):
+    """The run that compiles the kernels, and the same run once they are kept."""
+    with tempfile.TemporaryDirectory() as kernels:
+        return [run(book, options, seed, kernels=kernels) for _ in range(2)]
 
 
 @cache
@@ -54,15 +60,19 @@ def released_runs(book, options, release):
 def side_by_side(book, options, release, their_options=None):
     """The mean seconds of both, our peak memory, and how many standard errors lie between their figures."""
     theirs = released_runs(book, options if their_options is None else their_options, release)
-    ours = [run(book, options, seed) for seed in SEEDS]
+    firsts, ours = zip(*(first_and_later(book, options, seed) for seed in SEEDS), strict=True)
     pairs = [
         (a.measure(name), b.measure(name)) for a, b in zip(cycle(theirs), ours) for name in ("var", "es")
     ]
     apart = max(abs(a["value"] - b["value"]) / (np.hypot(a["se"], b["se"]) or 1) for a, b in pairs)
-    before, now = (np.mean([one.seconds for one in runs]) for runs in (theirs, ours))
-    memory = max(one.gigabytes for one in ours)
-    name = f"{book.name} {options}"
-    return [name, f"{before:.1f}", f"{now:.1f}", f"{before / now:.1f}", f"{memory:.2f}", f"{apart:.1f}"]
+    before, first, later = (np.mean([one.seconds for one in runs]) for runs in (theirs, firsts, ours))
+    times = [f"{figure:.1f}" for figure in (before, first, before / first, later, before / later)]
+    return [
+        f"{book.name} {options}",
+        *times,
+        f"{max(one.gigabytes for one in firsts + ours):.2f}",
+        f"{apart:.1f}",
+    ]
 
 
 def study_rows(release):
@@ -72,7 +82,16 @@ def study_rows(release):
     theirs, ours = (json.loads(process(*arguments, source=x).output)["methods"] for x in (release, None))
     for method in ("ais", "literal"):
         before, now = theirs[method]["seconds"], ours[method]["seconds"]
-        yield [f"a study's run, {method}", f"{before:.2f}", f"{now:.2f}", f"{before / now:.1f}", "", ""]
+        yield [
+            f"a study's run, {method}",
+            f"{before:.2f}",
+            "",
+            "",
+            f"{now:.2f}",
+            f"{before / now:.1f}",
+            "",
+            "",
+        ]
 
 
 def rows(bank, release):
@@ -89,6 +108,5 @@ def main():
     with tempfile.TemporaryDirectory() as release, tempfile.TemporaryDirectory() as bank:
         unpack_release(release)
         write_books(bank, BOOK_SEED)
-        tabulate(
-            ["Run", "0.1, seconds", "Today", "Times faster", "GB", "Apart, in s.e."], rows(bank, release)
-        )
+        times = ["0.1, seconds", "First run", "Times faster", "Later runs", "Times faster"]
+        tabulate(["Run", *times, "GB", "Apart, in s.e."], rows(bank, release))

@@ -57,10 +57,13 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def process(*arguments, source=None):
-    """Run a command from a cold start in an empty folder. ``source`` holds another version of the package."""
+def process(*arguments, source=None, kernels=""):
+    """Run a command in an empty folder. It compiles its kernels unless they are in the folder ``kernels``.
+
+    ``source`` holds another version of the package.
+    """
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "creditais", *map(str, arguments)]
-    environment = os.environ | ({} if source is None else {"PYTHONPATH": str(source)})
+    environment = os.environ | {"CREDITAIS_CACHE": kernels} | ({"PYTHONPATH": str(source)} if source else {})
     with tempfile.TemporaryDirectory() as folder:
         result = subprocess.run(
             command, cwd=folder, env=environment, capture_output=True, text=True, check=True
