@@ -18,6 +18,7 @@ import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from creditais import __version__
 from creditais.simulator import beta, kernel
 from creditais.store.cache import recall, remember
 
@@ -97,7 +98,7 @@ def _made(function: Callable[..., Any], arguments: Sequence[Any], kind: str) -> 
 def _circumstances() -> str:
     """All else that decides the machine code: the sources, the compiler, its settings and the processor."""
     sources = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py*")))))
-    versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
+    versions = __version__, sys.version, jax.__version__, jaxlib.__version__, np.__version__
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     return repr([sources.hexdigest(), versions, settings, _processor()])
 

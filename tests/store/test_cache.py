@@ -93,7 +93,9 @@ def test_the_environment_chooses_the_folder(variables, made, tmp_path, monkeypat
 def test_a_second_process_compiles_nothing_and_draws_the_same_losses(folder):
     def run():
         with python("-c", COUNTING_RUN) as process:
-            return finish(process).stdout.split()
+            result = finish(process)
+        assert result.stderr == ""
+        return result.stdout.split()
 
     (compiled, losses), second = run(), run()
     assert int(compiled) > 0 and second == ["0", losses]
