@@ -1,6 +1,5 @@
 """Short names for array types, and operations on arrays that NumPy lacks."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Array = NDArray[Any]
-
-_CACHE_LINE = 64  # bytes
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
-    """They start at a cache line. XLA reads such an array in place, and copies any other in each call."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def classes_of(*columns: Array) -> Ints:

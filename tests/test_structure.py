@@ -114,6 +114,9 @@ def test_the_host_keeps_its_settings(tmp_path):
     program = f"""
 import logging, os, warnings, jax, matplotlib, numpy, scipy.special, threadpoolctl
 jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_disable_jit", True)
+jax.config.update("jax_debug_nans", True)
+os.environ["CREDITAIS_CACHE"] = ""
 jax.numpy.ones(1)
 def settings():
     pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
@@ -124,6 +127,8 @@ import creditais
 book = creditais.read_portfolio({str(books.FOLDER / "hedged")!r})
 run = creditais.simulate(book, samples=5000, by="bucket")
 creditais.write_report(run, "page.html")
+loan = creditais.Portfolio.from_arrays(ead=[1.0], lgd=0.5, lgd_sd=0.2, pd=0.5, loading=0.3)
+creditais.simulate(loan, samples=5000, method="crude")
 assert settings() == before
 assert jax.numpy.ones(1).dtype == numpy.float32
 """

@@ -47,8 +47,7 @@ class Kernel:
         kind = structure, *((array.shape, array.dtype) for array in arrays)
         with self._locks.setdefault(kind, threading.Lock()):  # two threads must not compile the same
             if kind not in self.executables:
-                with _settings():
-                    self.executables[kind] = _made(self._function, arguments, repr(kind))
+                self.executables[kind] = _made(self._function, arguments, repr(kind))
         return self.executables[kind]
 
 
@@ -70,13 +69,7 @@ def compile_together(calls: list[Call]) -> None:
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    with (
-        jax.enable_x64(True),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.disable_jit(False),
-        jax.debug_nans(False),
-    ):
+    with jax.enable_x64(True), jax.disable_jit(False), jax.debug_nans(False):
         yield
 
 
@@ -86,9 +79,10 @@ def _made(function: Callable[..., Any], arguments: Sequence[Any], kind: str) -> 
     is_kept = platforms == ["cpu"] and not jax.config.values["jax_compilation_cache_dir"]
     key = f"{function.__name__} {kind} {_circumstances()}"
     if is_kept and (stored := recall(key)) is not None:
-        with suppress(jax.errors.JaxRuntimeError):
+        with suppress(jax.errors.JaxRuntimeError), _settings():
             return deserialize_and_load(*pickle.loads(stored))
-    executable = jax.jit(function).lower(*arguments).compile(_OPTIONS)
+    with _settings(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        executable = jax.jit(function).lower(*arguments).compile(_OPTIONS)
     if is_kept:
         remember(key, pickle.dumps(serialize(executable)))
     return executable

@@ -12,7 +12,7 @@ LANES = 8  # steps in a row: their outcomes fill one byte
 PAGE = 256  # rows in a call
 WIDTH = 512  # scenarios in a block, which keeps a row's arrays in the first-level cache
 BLOCKS = {32: 1, 128: 1, WIDTH: 16}  # in a call, by width; the narrow ones hold a batch of the learner
-_PROBABILITY_COST = 1.0  # the time of one probability, in units of one draw
+_PROBABILITY_COST, _CALL_COST = 1.0, 2e5  # the time of one probability and of one call, in units of one draw
 _MOST_TERMS = 4  # with more loadings than this on a step, a matrix product is faster than fetching factors
 _MOST_LOG_ODDS = 84.0  # the kernel multiplies a row's odds in float32, which ends at e⁸⁸
 _MOST_FALL = 0.98  # of a unit's density; the rest keeps four digits in float32
@@ -77,11 +77,11 @@ class Sheet(NamedTuple):
         return np.asarray(odds[: len(self.steps)].reshape(self.steps.size, -1))
 
 
-def lay_out(units: Units, steps: Ints, shifts: Array | None = None) -> list[Sheet]:
+def lay_out(units: Units, steps: Ints, width: int, shifts: Array | None = None) -> list[Sheet]:
     """``shifts`` is by step and twist. Each twisted step must then be the only one of its unit."""
     if not len(steps):
         return []
-    shared, places = _places(units.model.select(steps).classes)
+    shared, places = _places(units.model.select(steps).classes, width)
     terms, sheets = _terms(units.model, steps), []
     for inside in _slots(places).reshape(-1, PAGE, LANES):
         placed = np.where(inside >= 0, steps[inside], -1)
@@ -133,10 +133,16 @@ def _terms(model: Model, steps: Ints) -> int:
     )
 
 
-def _places(classes: Ints) -> tuple[int, Ints]:
+def _places(classes: Ints, width: int) -> tuple[int, Ints]:
     """The cheapest number of lanes to share a probability, and each step's slot once classes are padded."""
     counts = np.bincount(classes)
-    shared = min((8, 4, 2, 1), key=lambda size: (-(-counts // size)).sum() * (size + _PROBABILITY_COST))
+
+    def cost(size: int) -> float:
+        runs = int((-(-counts // size)).sum())
+        calls = -(-runs * size // (PAGE * LANES))
+        return runs * (size + _PROBABILITY_COST) + calls * _CALL_COST / (BLOCKS[width] * width)
+
+    shared = min((8, 4, 2, 1), key=cost)
     padded = -(-counts // shared) * shared
     return shared, (np.cumsum(padded) - padded)[classes] + places_in(classes)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats, Ints, aligned_zeros
+from creditais.arrays import Array, Floats, Ints
 from creditais.portfolio.steps import has_random_lgd
 from creditais.simulator.units import Units
 
@@ -79,7 +79,7 @@ class Severities:
 
 def beta_call(key: Array, attempt: int, columns: list[Array]) -> tuple[Any, ...]:
     """The arguments of `beta.propose`, padded to the shape that was compiled."""
-    padded = [aligned_zeros((_BATCH,), dtype) for dtype in (np.uint32, np.uint32, np.float32, np.float32)]
+    padded = [np.zeros(_BATCH, dtype) for dtype in (np.uint32, np.uint32, np.float32, np.float32)]
     for whole, column in zip(padded, columns, strict=True):
         whole[: len(column)] = column
     rows = -(-len(columns[0]) // _ROW)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditais.arrays import Array, Floats, Ints, aligned_zeros
+from creditais.arrays import Array, Floats, Ints
 from creditais.portfolio import Portfolio, loss_range
 from creditais.simulator.layout import BLOCKS, LANES, WIDTH, Block, Sheet, lay_out, lay_out_units
 from creditais.simulator.noise import KEY_WORDS, word_pair
@@ -116,14 +116,14 @@ class Simulator:
     @cached_property
     def sheets(self) -> list[Sheet]:
         if self.twisting is None:
-            return lay_out(self.units, self.steps)
+            return lay_out(self.units, self.steps, self.width)
         units, unit = self.units, self.units.unit[self.steps]
         twisted, is_alone = np.isin(unit, units.unit[self.twisting.steps]), np.bincount(unit)[unit] == 1
         alone, together = self.steps[twisted & is_alone], self.steps[twisted & ~is_alone]
         return [
-            *lay_out(units, alone, self.twisting.of(alone)),
+            *lay_out(units, alone, self.width, self.twisting.of(alone)),
             *lay_out_units(units, together, self.twisting.of(together)),
-            *lay_out(units, self.steps[~twisted]),
+            *lay_out(units, self.steps[~twisted], self.width),
         ]
 
     @cached_property
@@ -214,7 +214,7 @@ class Simulator:
         """Cut the scenarios into the blocks of one call, padded to the shape that was compiled."""
 
         def stacked(values: Array, dtype: type, rows: int) -> Array:
-            stack = aligned_zeros((BLOCKS[self.width], rows, self.width), dtype)
+            stack: Array = np.zeros((BLOCKS[self.width], rows, self.width), dtype)
             for block, start in zip(stack, range(0, values.shape[1], self.width), strict=False):
                 piece = values[:, start : start + self.width]
                 block[: len(piece), : piece.shape[1]] = piece
