@@ -1,4 +1,4 @@
-"""The kernel that draws from Beta laws, in float32 and without a branch.
+"""The kernel that draws from Beta laws, in float32.
 
 A Beta variable is the share of one gamma variable in the sum of two. Each of those is one of the next shape
 times U^(1/shape), and that one comes from the rejection method of Marsaglia and Tsang (2000).
