@@ -29,11 +29,11 @@ def firsts(classes: Ints) -> Ints:
     return rows
 
 
-def ranges(starts: Ints, counts: Ints) -> Ints:
-    """The runs start, start + 1, … of these lengths, one after another."""
+def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """The runs start, start + 1, … of these lengths, one after another; and the run that each entry is in."""
     ends = np.cumsum(counts)
-    runs: Ints = np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
-    return runs
+    run = np.bincount(ends).cumsum()[:-1]  # several times faster than np.repeat on short runs
+    return (starts - ends + counts)[run] + np.arange(len(run)), run
 
 
 def thinned(sizes: Array, most: int, offset: float = 0.5) -> tuple[Ints, Floats]:
@@ -54,7 +54,7 @@ def thinned(sizes: Array, most: int, offset: float = 0.5) -> tuple[Ints, Floats]
 def places_in(classes: Ints) -> Ints:
     """For each row, how many earlier rows have its class."""
     counts, places = np.bincount(classes), np.empty_like(classes)
-    places[np.argsort(classes, kind="stable")] = ranges(0 * counts, counts)
+    places[np.argsort(classes, kind="stable")] = ranges(0 * counts, counts)[0]
     return places
 
 

@@ -77,7 +77,7 @@ def main() -> None:
     """Run as a program. The process is ours here, so process-wide settings may change."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_YOUNG_OBJECTS)
-    bytes(_REUSED_BYTES)
+    bytes(_REUSED_BYTES)  # made only to be freed
     atexit.register(gc.freeze)  # spares a last search through all objects of all libraries
     guard_standard_streams()
     try:

@@ -142,7 +142,7 @@ class Attribution:
             place[own] = depth * np.arange(len(own))
             steps, loans = (
                 (depth * own[:, None] + np.arange(depth)).ravel(),
-                by_obligor[ranges(first[own], counts[own])],
+                by_obligor[ranges(first[own], counts[own])[0]],
             )
             loans = loans[np.argsort(self.group[loans], kind="stable")]
             local = np.cumsum(np.diff(units.unit[steps], prepend=-1) != 0) - 1

@@ -63,7 +63,7 @@ def on_device(arrays: Any) -> Any:
 
 def compile_together(calls: list[Call]) -> None:
     """Each kind of call takes one core most of a second to compile."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(len(calls)) as pool:
         list(pool.map(lambda call: call[0].executable(call[1]), calls))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from creditais.arrays import Array, Floats, Ints
+from creditais.arrays import Array, Floats, Ints, ranges
 from creditais.portfolio.steps import has_random_lgd
 from creditais.simulator.units import Units
 
@@ -23,7 +23,7 @@ class Severities:
 
     units: Units
     loan: Ints
-    ends: Ints  # of each obligor's loans
+    starts: Ints  # of each obligor's loans
     counts: Ints
 
     @classmethod
@@ -31,7 +31,7 @@ class Severities:
         book, loans = units.book, np.flatnonzero(has_random_lgd(units.book))
         counts = np.bincount(book.obligor[loans], minlength=book.obligors)
         order = np.argsort(book.obligor[loans], kind="stable")
-        return cls(units, loans[order], np.cumsum(counts), counts)
+        return cls(units, loans[order], np.cumsum(counts) - counts, counts)
 
     @cached_property
     def concentration(self) -> Floats:
@@ -43,10 +43,8 @@ class Severities:
 
     def loans_of(self, obligors: Ints) -> tuple[Ints, Ints]:
         """The loans of these obligors, and for each the place of its obligor in the argument."""
-        counts = self.counts[obligors]
-        ends = np.cumsum(counts)
-        place = np.bincount(ends).cumsum()[:-1]  # several times faster than np.repeat on short runs
-        return self.loan[(self.ends[obligors] - ends)[place] + np.arange(len(place))], place
+        rows, place = ranges(self.starts[obligors], self.counts[obligors])
+        return self.loan[rows], place
 
     def means(self, loans: Ints, driven: Floats, scale: Floats) -> Floats:
         """The mean LGD under downturn LGD (Frye and Jacobs 2012), given slopes·factors and the scale."""
@@ -65,16 +63,13 @@ class Severities:
 
     def draw(self, key: Array, scenarios: Array, loans: Ints, mean: Array) -> Array:
         """An LGD for each pair of a scenario's number and a loan."""
-        columns = [scenarios, loans, mean, self._single_concentration[loans]]
-        if not self.units.book.downturn_lgd:
+        size = self.concentration[loans]
+        columns = [scenarios, loans, mean, size]
+        if not self.units.book.downturn_lgd:  # then no loan here has a constant LGD
             return _betas(key, 0, columns)
-        lgd, random = mean.copy(), np.flatnonzero(self.concentration[loans] < _CONSTANT)
+        lgd, random = mean.copy(), np.flatnonzero(size < _CONSTANT)
         lgd[random] = _betas(key, 0, [column[random] for column in columns])
         return lgd
-
-    @cached_property
-    def _single_concentration(self) -> Array:
-        return self.concentration.astype(np.float32)
 
 
 def beta_call(key: Array, attempt: int, columns: list[Array]) -> tuple[Any, ...]:
